@@ -1,0 +1,120 @@
+"""A Majorana Clifford as the images of its generators, which are the rows of the engines."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from fsim._algebra.rows import from_rows, to_rows
+from fsim._algebra.strings import MajoranaString
+from fsim._arrays import Bools, Bytes, Integers, bounds_of
+from fsim._engines import gf2, stabilizer
+from fsim._engines.interpreter import DRAW_LIKELIER, new_shot
+from fsim._engines.program import Layout, Program, program_of_strings, work_of
+from fsim._engines.streams import new_stream
+from fsim._engines.vectors import LANE
+from fsim._memory import require_memory
+from fsim._states.stabilizer import StabilizerState
+
+
+def _strings_program(bits: Bools, powers: Integers, layout: Layout) -> Program:
+    return program_of_strings(bounds_of(bits.sum(axis=1)), powers, np.nonzero(bits)[1], layout)
+
+
+def _later_parity(x: Bools) -> Bools:
+    """For each mode, whether the Z strings of later modes cover it an odd number of times."""
+    return np.logical_xor.accumulate(x[:, ::-1], axis=1)[:, ::-1] ^ x
+
+
+def _images(state: StabilizerState, strings: Program) -> tuple[Bools, Integers]:
+    """The images of strings under a state's table, taken back from Paulis to products of ascending rows."""
+    layout = state.layout
+    packed_x, packed_z, phases = state.images(strings)
+    x, z = gf2.unpack(packed_x, layout.rows // 2), gf2.unpack(packed_z, layout.rows // 2)
+    modes = slice(layout.modes + 1)
+    z[:, modes] ^= _later_parity(x[:, modes])
+    x[:, modes] ^= z[:, modes]
+    return np.stack([x, z], axis=2).reshape(len(x), layout.rows), (phases - z[:, modes].sum(axis=1)) % 4
+
+
+def require_room(layout: Layout) -> None:
+    require_memory(16 * layout.rows**2, f"A Majorana tableau of {layout}")
+
+
+class Clifford:
+    """U g_j U† is i^powers[j] times the ascending product of the rows that are set in bits[j].
+
+    With the spare Majorana U is even, so it leaves the rows of any further modes alone.
+    """
+
+    def __init__(self, layout: Layout, bits: Bools, powers: Integers) -> None:
+        self.layout, self.bits, self.powers = layout, bits, powers
+
+    @classmethod
+    def identity(cls, layout: Layout) -> Self:
+        require_room(layout)
+        return cls(layout, np.eye(layout.rows, dtype=np.bool_), np.zeros(layout.rows, np.int64))
+
+    @classmethod
+    def undoing(cls, program: Program, layout: Layout) -> Self:
+        """The inverse of a unitary program, which is what the stabilizer engine works out."""
+        require_room(layout)
+        state = StabilizerState(layout)
+        nothing: Bytes = np.zeros(0, np.uint8)
+        state.run(program, new_shot(new_stream(), DRAW_LIKELIER, nothing), work_of(program))
+        rows = np.arange(layout.rows + 1)
+        return cls(layout, *_images(state, program_of_strings(rows, 0, rows[:-1], layout)))
+
+    @cached_property
+    def _state(self) -> StabilizerState:
+        """An engine whose table holds the images as Paulis, and so multiplies them quickly."""
+        state, modes = StabilizerState(self.layout), slice(self.layout.modes + 1)
+        x, z = self.bits[:, ::2].copy(), self.bits[:, 1::2].copy()
+        state.table.phases[:] = (self.powers + z[:, modes].sum(axis=1)) % 4
+        x[:, modes] ^= z[:, modes]
+        z[:, modes] ^= _later_parity(x[:, modes])
+        lanes = [gf2.pack(part).reshape(len(part), -1, LANE) for part in (x, z)]
+        stabilizer.rows_of(state.table)[:] = np.stack(lanes, axis=2).reshape(len(x), -1)
+        return state
+
+    def _act(self, bits: Bools, powers: Integers) -> tuple[Bools, Integers]:
+        return _images(self._state, _strings_program(bits, powers, self.layout))
+
+    def padded(self, other: Layout) -> "Clifford":
+        """The same unitary on at least the modes and qubits of `other`."""
+        old = self.layout
+        layout = old.including(*other)
+        if layout == old:
+            return self
+        result, rows = self.identity(layout), np.arange(old.rows)
+        rows[old.first_qubit_row :] += layout.first_qubit_row - old.first_qubit_row
+        result.bits[np.ix_(rows, rows)], result.powers[rows] = self.bits, self.powers
+        return result
+
+    def then(self, second: "Clifford") -> "Clifford":
+        first, second = self.padded(second.layout), second.padded(self.layout)
+        return Clifford(first.layout, *second._act(first.bits, first.powers))
+
+    def inverse(self) -> "Clifford":
+        # Commutation relations are kept, so the bits are a transpose. The signs are then read off.
+        order = self.layout.duals()
+        bits = np.ascontiguousarray(self.bits.T[np.ix_(order, order)])
+        return Clifford(self.layout, bits, -self._act(bits, np.zeros_like(self.powers))[1] % 4)
+
+    def equals(self, other: "Clifford") -> bool:
+        first, second = self.padded(other.layout), other.padded(self.layout)
+        return np.array_equal(first.bits, second.bits) and np.array_equal(first.powers, second.powers)
+
+    def image(self, string: MajoranaString) -> MajoranaString:
+        own = self.layout
+        offset = max(own.first_qubit_row, Layout(string._extent()[0]).first_qubit_row)
+        power, listed = to_rows(string, offset)
+        rows = np.array(listed, np.int64)
+        # Rows beyond the tableau stay as they are, and come later in the order than any of their kind.
+        on_qubits = (rows >= offset) & (rows < offset + 2 * own.qubits)
+        inside = on_qubits | (rows < own.first_qubit_row)
+        held = (rows - on_qubits * (offset - own.first_qubit_row))[inside]
+        bits, powers = _images(self._state, program_of_strings(np.array([0, len(held)]), power, held, own))
+        images = np.flatnonzero(bits[0])
+        images[images >= own.first_qubit_row] += offset - own.first_qubit_row
+        return from_rows(int(powers[0]), sorted(images.tolist() + rows[~inside].tolist()), offset)

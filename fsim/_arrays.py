@@ -1,0 +1,76 @@
+"""Names for array types, and checks on the numbers that callers pass in."""
+
+import operator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Indices = NDArray[np.int32]
+Integers = NDArray[np.int64]
+Words = NDArray[np.int64]  # Packed bits.
+Bytes = NDArray[np.uint8]
+Bools = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Records = NDArray[Any]
+
+
+def whole_number(value: Any, name: str, minimum: int = 0) -> int:
+    """Return `value` as an int, or explain why it cannot be the argument `name`."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not {value!r}.") from None
+    if number < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, not {number}.")
+    return number
+
+
+def checked_seed(seed: int | None) -> int | None:
+    """Return a seed that numpy accepts."""
+    return None if seed is None else whole_number(seed, "seed")
+
+
+def ranges(starts: Integers, stops: Integers) -> Integers:
+    """Concatenate arange(start, stop) over all the given ranges."""
+    lengths = stops - starts
+    ends = np.cumsum(lengths)
+    return np.arange(ends[-1] if len(ends) else 0) + np.repeat(stops - ends, lengths)
+
+
+def bounds_of(lengths: Any) -> Integers:
+    """The n + 1 offsets that cut a pool into n pieces of the given lengths."""
+    bounds = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=bounds[1:])
+    return bounds
+
+
+def aligned_zeros(count: int) -> Words:
+    """Zeroed words that start on a cache line."""
+    block = np.zeros(count + 8, np.int64)
+    skip = -block.ctypes.data % 64 // 8
+    return block[skip : skip + count]
+
+
+class Column:
+    """An array that only grows at its end, so that a view of it stays true for good."""
+
+    def __init__(self, values: Records) -> None:
+        self._store = values
+        self.size = len(values)
+
+    def view(self) -> Records:
+        return self._store[: self.size]
+
+    def reserve(self, extra: int) -> Records:
+        """Return the store, with room for `extra` more items after `size`."""
+        if self.size + extra > len(self._store):
+            store = np.empty(max(self.size + extra, 2 * self.size), self._store.dtype)
+            store[: self.size] = self.view()
+            self._store = store
+        return self._store
+
+    def extend(self, values: Any) -> None:
+        self.reserve(len(values))[self.size : self.size + len(values)] = values
+        self.size += len(values)

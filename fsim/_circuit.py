@@ -1,0 +1,272 @@
+"""Circuit, and the items that iterating over one gives."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from fsim._arrays import Records, whole_number
+from fsim._files import replacing
+from fsim._language import transforms
+from fsim._language.appending import append_row
+from fsim._language.decoding import decode
+from fsim._language.gates import BY_NAME, GATES
+from fsim._language.listing import Listing, ListingBuilder, Source, Totals, top_level
+from fsim._language.parser import parse
+from fsim._language.printer import format_head, format_listing
+from fsim._language.targets import INDEX_LIMIT, format_targets
+from fsim._language.validation import require_records, require_room, validated
+
+if TYPE_CHECKING:
+    import stim
+
+    from fsim._sampling.records import MeasurementSampler
+
+_PICKLE_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class CircuitInstruction:
+    """One line of a circuit. `circuit.append(name, targets, args)` writes it again.
+
+    A target that is a plain mode is an int, and any other is its text.
+    """
+
+    name: str
+    targets: tuple[int | str, ...]
+    args: tuple[float, ...]
+
+    def __str__(self) -> str:
+        return " ".join([format_head(BY_NAME[self.name], self.args), *map(str, self.targets)])
+
+
+@dataclass(frozen=True)
+class CircuitRepeatBlock:
+    """A `REPEAT` block of a circuit."""
+
+    repeat_count: int
+    body: "Circuit"
+    name = "REPEAT"
+
+    def __str__(self) -> str:
+        body = "".join(f"    {line}\n" for line in str(self.body).splitlines())
+        return f"REPEAT {self.repeat_count} {{\n{body}}}"
+
+
+class Circuit:
+    """A fermionic circuit: gates, measurements, noise and annotations, acting on the vacuum.
+
+    >>> import fsim
+    >>> circuit = fsim.Circuit("BRAID g1 g2")
+    >>> circuit.append("M", [0, 1])
+    >>> print(circuit)
+    BRAID g1 g2
+    M 0 1
+    >>> shots = circuit.compile_sampler().sample(100)
+    >>> bool((shots[:, 0] == shots[:, 1]).all())
+    True
+    """
+
+    __array_ufunc__ = None  # So that a numpy integer on the left defers to __rmul__.
+
+    def __init__(self, text: "str | Circuit" = "") -> None:
+        self._builder = ListingBuilder(as_listing(text))
+
+    @classmethod
+    def _of(cls, listing: Listing) -> Self:
+        circuit = cls.__new__(cls)
+        circuit._builder = ListingBuilder(listing)
+        return circuit
+
+    @property
+    def _listing(self) -> Listing:
+        return self._builder.view()
+
+    @classmethod
+    def from_file(cls, path: Any) -> Self:
+        """Read a circuit from a path, or from an open file. Errors name the file."""
+        if hasattr(path, "read"):
+            data, name = path.read(), str(getattr(path, "name", ""))
+        else:
+            data, name = Path(path).read_bytes(), os.fspath(path)
+        return cls._of(parse(data if isinstance(data, str) else decode(data), name))
+
+    def to_file(self, path: Any) -> None:
+        """Write the circuit's text to a path, which is replaced only on success, or to an open text file."""
+        if hasattr(path, "write"):
+            path.write(f"{self}\n")
+            return
+        with replacing(path) as stream:
+            stream.write(f"{self}\n".encode())
+
+    def append(self, name: Any, targets: Any = (), arg: Any = None, *, kind: str | None = None) -> None:
+        """Add one instruction. If it is refused, the circuit is unchanged.
+
+        `targets` holds integers, or strings such as "g0*g3", or is a numpy array. Integers are Majoranas for
+        BRAID and BRAID4, qubits for qubit gates, and otherwise modes, unless `kind` is "mode", "majorana"
+        or "qubit". For a gate that takes products, each row of a 2-D array is one product. `arg` is a
+        number, several numbers, or text such as "pi/4".
+
+        In place of a name, a circuit or an item of one is appended whole.
+
+        >>> import fsim, numpy as np
+        >>> circuit = fsim.Circuit()
+        >>> circuit.append("SINGLE", [0, 2], np.pi / 2)
+        >>> circuit.append("M", np.array([[1, 2], [3, 4]]), kind="majorana")
+        >>> print(circuit)
+        SINGLE(pi/2) 0 2
+        M g1*g2 g3*g4
+        """
+        if isinstance(name, str):
+            append_row(self._builder, name, targets, arg, kind)
+        elif not isinstance(name, Circuit | CircuitInstruction | CircuitRepeatBlock):
+            raise TypeError(f"append takes the name of a gate, not {name!r}.")
+        elif not (isinstance(targets, tuple) and not targets and arg is None and kind is None):
+            raise TypeError("A whole instruction or circuit is appended without targets, arg or kind.")
+        else:
+            self.__iadd__(name if isinstance(name, Circuit) else str(name))
+
+    def __iadd__(self, other: "Circuit | str") -> Self:
+        if not isinstance(other, Circuit | str):
+            return NotImplemented
+        totals = self._builder.totals
+        listing = as_listing(other, totals.measurements + totals.borrowed)
+        require_records(listing, totals.measurements + totals.borrowed)
+        require_room(totals, listing.totals)
+        self._builder.add(listing)
+        return self
+
+    def __add__(self, other: "Circuit | str") -> Self:
+        return self.copy().__iadd__(other)
+
+    def __radd__(self, other: str) -> "Circuit":
+        return Circuit(other) + self if isinstance(other, str) else NotImplemented
+
+    def __mul__(self, repetitions: int) -> Self:
+        """The circuit in a REPEAT block."""
+        if not hasattr(repetitions, "__index__"):
+            return NotImplemented
+        return self._of(
+            transforms.repeated(self._listing, whole_number(repetitions, "The number of repetitions"))
+        )
+
+    __rmul__ = __mul__
+
+    def __eq__(self, other: object) -> bool:
+        """Whether the circuits hold the same gates in the same order, however those are split over lines."""
+        if not isinstance(other, Circuit):
+            return NotImplemented
+        return transforms.same_instructions(self._listing, other._listing)
+
+    def __str__(self) -> str:
+        return format_listing(self._listing)
+
+    def __repr__(self) -> str:
+        body = "".join(f"    {line}\n" for line in str(self).splitlines())
+        return f"fsim.Circuit('''\n{body}''')" if body else "fsim.Circuit()"
+
+    def __len__(self) -> int:
+        """The number of instructions, counting a REPEAT block as one."""
+        listing = self._listing
+        return sum(1 for _ in top_level(listing)) if listing.totals.depth else listing.size
+
+    def __iter__(self) -> Iterator[CircuitInstruction | CircuitRepeatBlock]:
+        listing = self._listing
+        for first, last in top_level(listing):
+            args = listing.args_of(first)
+            if last > first:
+                body = validated(listing.take(np.arange(first + 1, last)), INDEX_LIMIT)
+                yield CircuitRepeatBlock(int(args[0]), Circuit._of(body))
+            else:
+                words = format_targets(listing.targets_of(first).tolist()).split()
+                targets = tuple(int(word) if word.isdigit() else word for word in words)
+                yield CircuitInstruction(listing.gate(first).name, targets, tuple(args))
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        # Gates go by name, so that the gate table can change.
+        listing = self._listing
+        return _PICKLE_FORMAT, [gate.name for gate in GATES], listing[:6], tuple(listing.source)
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        if state[0] != _PICKLE_FORMAT:
+            raise ValueError("This circuit was pickled by a later version of fsim.")
+        _, names, (gates, *columns), source = state
+        codes: Records = np.array([BY_NAME[name].code for name in names], np.uint8)[gates]
+        native = [np.array(column, column.dtype.name) for column in columns]
+        listing = Listing._make([codes, *native, Totals(), Source(*source)])
+        self._builder = ListingBuilder(validated(listing, INDEX_LIMIT))
+
+    def copy(self) -> Self:
+        return self._of(self._listing)
+
+    __copy__ = copy
+
+    def inverse(self) -> Self:
+        """The circuit whose unitary is the inverse of this one's, global phase included."""
+        return self._of(transforms.inverse(self._listing))
+
+    def without_noise(self) -> Self:
+        """The circuit without its noise channels and readout errors."""
+        return self._of(transforms.without_noise(self._listing))
+
+    @property
+    def num_modes(self) -> int:
+        """One more than the highest mode named, itself or through a Majorana."""
+        return self._builder.totals.modes
+
+    @property
+    def num_qubits(self) -> int:
+        """One more than the highest qubit named."""
+        return self._builder.totals.qubits
+
+    @property
+    def num_measurements(self) -> int:
+        """The length of the record."""
+        return self._builder.totals.measurements
+
+    @property
+    def num_detectors(self) -> int:
+        return self._builder.totals.detectors
+
+    @property
+    def num_observables(self) -> int:
+        """One more than the highest observable named."""
+        return self._builder.totals.observables
+
+    def compile_sampler(self, seed: int | None = None, threads: int | None = None) -> "MeasurementSampler":
+        """A sampler of measurement records.
+
+        A seed and a sequence of calls fix the samples, whatever the number of threads. `threads=None` uses
+        the cores that the process may use. Raises NotSimulableError if no engine is exact for the circuit.
+        """
+        from fsim._sampling.records import MeasurementSampler
+
+        return MeasurementSampler(self._listing, seed, threads)
+
+    def to_stim(self) -> "stim.Circuit":
+        """The Jordan-Wigner image, with the same record, detectors and observables.
+
+        Qubit k follows the modes, as qubit `num_modes + k`. Phases that cannot affect the record are left
+        out, and any other gate that is not Clifford raises NotSimulableError.
+
+        >>> import fsim
+        >>> print(fsim.Circuit("SINGLE_H 0 1\\nM g1*g2").to_stim())
+        ISWAP 0 1
+        MXX 0 1
+        """
+        from fsim._interop.stim_export import export_circuit
+
+        return export_circuit(self._listing)
+
+
+def as_listing(circuit: Circuit | str, earlier: int = 0) -> Listing:
+    """The listing of a circuit, or of text that comes after `earlier` measurements."""
+    if isinstance(circuit, Circuit):
+        return circuit._listing
+    if isinstance(circuit, str):
+        return parse(circuit, earlier=earlier)
+    advice = " Convert it with fsim.Circuit.from_stim." if type(circuit).__module__.startswith("stim") else ""
+    raise TypeError(f"Expected an fsim.Circuit or its text, not {type(circuit).__name__}.{advice}")

@@ -1,0 +1,80 @@
+"""The command line's input, output and notices."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from fsim._arrays import Bytes
+from fsim._circuit import Circuit
+from fsim._files import replacing
+from fsim._language.decoding import decode
+from fsim._language.parser import parse
+
+
+def read_input(arguments: Namespace) -> tuple[str, str]:
+    """The text and the name of the one input that the arguments give."""
+    if arguments.file is not None and arguments.in_file is not None:
+        raise ValueError("name the input once: either as an argument or with --in.")
+    name = arguments.file if arguments.in_file is None else arguments.in_file
+    if name not in (None, "-"):
+        return decode(Path(name).read_bytes()), name
+    if sys.stdin is None:
+        raise ValueError("there is no input: name a file.")
+    if sys.stdin.isatty():
+        print("fsim: reading standard input. End it with Ctrl-D.", file=sys.stderr)
+    return decode(sys.stdin.buffer.read()), "<stdin>"
+
+
+def read_circuit(arguments: Namespace) -> Circuit:
+    return Circuit._of(parse(*read_input(arguments)))
+
+
+@contextmanager
+def output(path: str | None) -> Iterator[BinaryIO]:
+    if path is None or path == "-":
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    else:
+        with replacing(path) as stream:
+            yield stream
+
+
+def write_text(path: str | None, text: object) -> None:
+    with output(path) as stream:
+        stream.write(f"{text}\n".encode())
+
+
+def with_progress(batches: Iterable[Bytes], shots: int) -> Iterator[Bytes]:
+    """Pass batches on, with a bar on a terminal once the run has taken a second."""
+    if not sys.stderr.isatty():
+        yield from batches
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=shots, unit=" shots", unit_scale=True, delay=1, leave=False) as bar:
+        for batch in batches:
+            yield batch
+            bar.update(len(batch))
+
+
+def announce_compilation() -> None:
+    """On a terminal, say once that the wait is numba compiling kernels that are not cached yet."""
+    if not sys.stderr.isatty():
+        return
+    from numba.core import event
+
+    class Notice(event.Listener):
+        given = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.given:
+                print("fsim: compiling kernels on first use. Later runs start at once.", file=sys.stderr)
+                self.given = True
+
+        def on_end(self, _: Any) -> None:
+            """Nothing more to say."""
+
+    event.register("numba:compile", Notice())

@@ -1,0 +1,188 @@
+"""Error frames: how each shot of a block differs from a reference shot, bit-parallel.
+
+Slot j has a slab whose bit s says whether shot s's frame anticommutes with that generator. Stabilizers are
+multiplied in at random, which does nothing to the state and makes undetermined outcomes come out random.
+"""
+
+from typing import NamedTuple
+
+from fsim._arrays import Bytes, Indices, Integers, Records, Words
+from fsim._engines.labels import relabel, slot
+from fsim._engines.program import (
+    FIRST_MAJORANA_ROW,
+    Op,
+    Program,
+    dual,
+    entangled_rows,
+    follow_loop,
+    site,
+    span,
+)
+from fsim._engines.slabs import BLOCK_SHOTS, write_shots
+from fsim._engines.streams import (
+    Key,
+    gap,
+    gap_scale,
+    nonempty_subset,
+    random_slab,
+    start_slabs,
+    start_stream,
+    weighted_choice,
+)
+from fsim._engines.vectors import SLAB, Vector, halted, load_slab, slab_of, store
+from fsim._jit import inlined, kernel, subroutine
+
+
+class Frames(NamedTuple):
+    """Measurement m has slab `m & record_mask` of `record`, so that only recent ones need be kept.
+
+    `results` has the `columns` slabs that are reported. It is `record` itself if `detectors` is -1, and
+    otherwise holds that many detectors and then the observables.
+    """
+
+    labels: Indices
+    slabs: Words
+    record: Words
+    record_mask: int
+    results: Words
+    columns: int
+    detectors: int
+    stream: Words
+    passes_left: Integers
+
+
+@inlined
+def _flip(slabs: Words, index: int, flips: Vector) -> None:
+    store(slabs, index * SLAB, load_slab(slabs, index * SLAB) ^ flips)
+
+
+@inlined
+def _anticommuting(program: Program, frames: Frames, string: int) -> Vector:
+    """The shots whose frames anticommute with a string."""
+    shots = slab_of(0)
+    start, stop = span(program, string)
+    for at in range(start, stop):
+        shots ^= load_slab(frames.slabs, slot(frames.labels, program.rows[at]) * SLAB)
+    return shots
+
+
+@inlined
+def _multiply(program: Program, frames: Frames, string: int, shots: Vector) -> None:
+    """Multiply the frames of these shots by a string."""
+    start, stop = span(program, string)
+    for at in range(start, stop):
+        _flip(frames.slabs, slot(frames.labels, dual(program, program.rows[at])), shots)
+
+
+@inlined
+def _multiply_one(program: Program, frames: Frames, string: int, word: int, bit: int) -> None:
+    start, stop = span(program, string)
+    for at in range(start, stop):
+        frames.slabs[slot(frames.labels, dual(program, program.rows[at])) * SLAB + word] ^= bit
+
+
+@subroutine
+def _add_noise(program: Program, frames: Frames, op: Records) -> None:
+    width, probability, stream = int(op["width"]), float(op["value"]), frames.stream
+    trials, scale = (op["stop"] - op["start"]) // width * BLOCK_SHOTS, gap_scale(probability)
+    trial = gap(stream, scale)
+    while trial < trials:
+        first = int(op["start"]) + trial // BLOCK_SHOTS * width
+        word, bit = trial >> 6 & (SLAB - 1), 1 << (trial & 63)
+        if width == 1:
+            _multiply_one(program, frames, first, word, bit)
+        elif op["code"] == Op.CHANNEL:
+            chosen = weighted_choice(stream, program.numbers, int(op["param"]), width, probability)
+            _multiply_one(program, frames, first + chosen, word, bit)
+        else:
+            subset = nonempty_subset(stream, width)
+            for member in range(width):
+                _multiply_one(program, frames, first + member, word, bit * (subset >> member & 1))
+        trial += 1 + gap(stream, scale)
+
+
+@subroutine
+def _measure(program: Program, frames: Frames, op: Records, recorded: int) -> int:
+    """Run a measuring or resetting op, and return the new length of the record."""
+    earlier = recorded
+    for string in range(op["start"], op["stop"], 1 if op["code"] == Op.MEASURE else 2):
+        flipped = _anticommuting(program, frames, string)
+        if op["code"] != Op.RESET:
+            store(frames.record, (recorded & frames.record_mask) * SLAB, flipped)
+            recorded += 1
+        if op["code"] != Op.MEASURE:
+            _multiply(program, frames, string + 1, flipped)
+        _multiply(program, frames, string, random_slab(frames.stream))
+    if op["value"] > 0:
+        scale = gap_scale(float(op["value"]))
+        trial = gap(frames.stream, scale)
+        while trial < (recorded - earlier) * BLOCK_SHOTS:
+            index = (earlier + trial // BLOCK_SHOTS) & frames.record_mask
+            frames.record[index * SLAB + (trial >> 6 & (SLAB - 1))] ^= 1 << (trial & 63)
+            trial += 1 + gap(frames.stream, scale)
+    return recorded
+
+
+@subroutine
+def _start(program: Program, frames: Frames) -> None:
+    for row in range(0, len(frames.labels), 2):
+        frames.labels[row], frames.labels[row + 1] = 2 * row, 2 * row + 2
+        shots = random_slab(frames.stream) if row >= FIRST_MAJORANA_ROW else slab_of(0)
+        store(frames.slabs, row * SLAB, shots)
+        store(frames.slabs, (row + 1) * SLAB, shots if row < program.first_qubit_row else slab_of(0))
+    if frames.detectors >= 0:
+        for observable in range(frames.detectors, frames.columns):
+            store(frames.results, observable * SLAB, slab_of(0))
+    frames.passes_left[0] = 0
+
+
+@subroutine
+def _run_block(program: Program, frames: Frames, halt: Bytes) -> None:
+    labels, slabs, mask = frames.labels, frames.slabs, frames.record_mask
+    index = recorded = detected = 0
+    while index < len(program.ops) and not halted(halt):
+        op = program.ops[index]
+        code = op["code"]
+        if code == Op.LOOP or code == Op.END:
+            index = follow_loop(op, index, frames.passes_left)
+            continue
+        index += 1
+        if code == Op.RELABEL_SITE or code == Op.RELABEL_PAIR or code == Op.BRAID:
+            relabel(program, labels, op, False)
+        elif code == Op.ENTANGLE:
+            for at in range(op["start"], op["stop"], 2):
+                a, b = entangled_rows(program, at, int(op["param"]))
+                _flip(slabs, slot(labels, a ^ 1), load_slab(slabs, slot(labels, b) * SLAB))
+                _flip(slabs, slot(labels, b ^ 1), load_slab(slabs, slot(labels, a) * SLAB))
+        elif code == Op.ROTATE:
+            for string in range(op["start"], op["stop"]):
+                _multiply(program, frames, string, _anticommuting(program, frames, string))
+        elif code == Op.FEEDBACK:
+            flipped = load_slab(frames.record, ((recorded - op["param"]) & mask) * SLAB)
+            _multiply(program, frames, int(op["start"]), flipped)
+        elif code == Op.MEASURE or code == Op.MEASURE_RESET or code == Op.RESET:
+            recorded = _measure(program, frames, op, recorded)
+        elif code == Op.DEPOLARIZE or code == Op.CHANNEL:
+            _add_noise(program, frames, op)
+        elif (code == Op.DETECTOR or code == Op.OBSERVABLE) and frames.detectors >= 0:
+            flipped = slab_of(0)
+            for at in range(op["start"], op["stop"]):
+                flipped ^= load_slab(frames.record, ((recorded - site(program, at)) & mask) * SLAB)
+            if code == Op.DETECTOR:
+                store(frames.results, detected * SLAB, flipped)
+                detected += 1
+            else:
+                _flip(frames.results, frames.detectors + int(op["param"]), flipped)
+
+
+@kernel
+def sample(
+    program: Program, frames: Frames, base: Words, key: Key, block: int, out: Bytes, halt: Bytes
+) -> None:
+    """Fill `out` with the shots of the blocks from `block` on, as differences from the packed bits `base`."""
+    for first_shot in range(0, out.shape[0], BLOCK_SHOTS):
+        start_stream(frames.stream, key, block + first_shot // BLOCK_SHOTS)
+        start_slabs(frames.stream)
+        _start(program, frames)
+        _run_block(program, frames, halt)
+        write_shots(frames.results, frames.columns, base, out, first_shot)

@@ -1,0 +1,1 @@
+"""Work built on the public objects: checks and circuit generators."""

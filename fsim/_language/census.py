@@ -1,0 +1,195 @@
+"""One pass over a listing that finds the first target that breaks a rule, and counts the totals."""
+
+from collections import defaultdict
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from fsim._jit import DualUse
+from fsim._language.gates import ARITIES, KIND_MASKS, ROLES, TAKES_PRODUCTS, Role
+from fsim._language.listing import MAX_DEPTH, MAX_STEPS, Totals
+from fsim._language.targets import (
+    INDEX,
+    INDEX_BITS,
+    JOINED,
+    KIND,
+    MAJORANA,
+    MODE,
+    NEGATED,
+    PAULI_X,
+    PAULI_Z,
+    QUBIT,
+    RECORD,
+)
+
+
+class Fault(IntEnum):
+    NONE = 0
+    KIND = 1
+    NEGATED = 2
+    PRODUCT = 3
+    FACTOR = 4
+    REPEATED = 5
+    COUNT = 6
+    ANTICOMMUTING = 7
+    EARLY_RECORD = 8
+    DEPTH = 9
+    STEPS = 10
+
+
+_MODES, _QUBITS, _OBSERVABLES, _DEPTH, _LOOKBACK, _BORROWED, _MEASUREMENTS, _DETECTORS, _STEPS = range(9)
+
+
+def _mark(targets: Any, start: int, stop: int, seen: Any, on: bool) -> int:
+    """Set or clear in `seen` the letter of each factor of a product. Return where one repeats, or -1."""
+    repeat = -1
+    for at in range(start, stop):
+        key, last, letter = _keys(targets[at])
+        if on and seen[key] and repeat < 0:
+            repeat = at
+        seen[key] = seen[last] = letter if on else 0
+    return repeat
+
+
+def _keys(code: int) -> tuple[int, int, int]:
+    """The two places of a factor in `seen`, which differ only for a mode, and its letter."""
+    kind, index = code & KIND, code & INDEX
+    if kind == MODE:
+        return 4 * index, 4 * index + 2, 1
+    if kind == MAJORANA:
+        return 2 * index, 2 * index, 1
+    return 2 * index + 1, 2 * index + 1, (PAULI_Z if kind == QUBIT else kind) >> INDEX_BITS
+
+
+def _anticommute(targets: Any, start: int, middle: int, stop: int, seen: Any) -> bool:
+    """Whether the product before `middle` anticommutes with the one after it."""
+    _mark(targets, start, middle, seen, True)
+    left = right = crossings = 0
+    for at in range(start, middle):
+        left += targets[at] & KIND == MAJORANA
+    for at in range(middle, stop):
+        key, last, letter = _keys(targets[at])
+        right += targets[at] & KIND == MAJORANA
+        if key & 1:
+            crossings += seen[key] != 0 and seen[key] != letter
+        else:
+            crossings += seen[key] + (seen[last] if last != key else 0)
+    _mark(targets, start, middle, seen, False)
+    return (left * right + crossings) & 1 == 1
+
+
+def _check_row(gate: int, arity: int, targets: Any, start: int, stop: int, seen: Any) -> tuple[Fault, int]:
+    """The first fault in a row and where it is, or no fault and the number of gates that the row holds."""
+    mask, products, control = int(KIND_MASKS[gate]), TAKES_PRODUCTS[gate], ROLES[gate] == Role.CONTROL.value
+    signed = products or ROLES[gate] == Role.MEASURE_RESET.value
+    group = product = start
+    slot = groups = 0
+    for at in range(start, stop):
+        code = targets[at]
+        kind = code & KIND
+        if not (mask >> (kind >> INDEX_BITS) & 1 or (control and kind == RECORD and slot == 0)):
+            return Fault.KIND, at
+        if code & NEGATED and (kind == RECORD or not signed):
+            return Fault.NEGATED, at
+        if code & JOINED or at > product:
+            if not products:
+                return Fault.PRODUCT, at
+            if kind != MAJORANA and not PAULI_X <= kind <= PAULI_Z:
+                return Fault.FACTOR, at
+            if code & JOINED:
+                continue
+            repeat = _mark(targets, product, at + 1, seen, True)
+            _mark(targets, product, at + 1, seen, False)
+            if repeat >= 0:
+                return Fault.REPEATED, repeat
+        if not products:
+            for earlier in range(group, at):
+                if targets[earlier] == code:
+                    return Fault.REPEATED, at
+        quantum = control and slot == 1 and targets[group] & KIND != RECORD
+        if quantum and _anticommute(targets, group, product, at + 1, seen):
+            return Fault.ANTICOMMUTING, group
+        product = at + 1
+        slot += 1
+        if slot == arity:
+            group, slot, groups = product, 0, groups + 1
+    return (Fault.COUNT, groups * arity + slot) if slot else (Fault.NONE, groups)
+
+
+def _census(columns: Any, earlier: int, seen: Any, loops: Any, totals: Any) -> tuple[Fault, int, int]:
+    """Fill `totals`. Return the first fault, its row, and its target or figure."""
+    gates, target_bounds, arg_bounds, targets, args = columns
+    depth = recorded = 0  # `recorded` counts the measurements so far, on the first pass of each open loop.
+    passes = 1.0
+    for row in range(len(gates)):
+        gate, start, stop = gates[row], target_bounds[row], target_bounds[row + 1]
+        role = int(ROLES[gate])
+        if role == Role.REPEAT.value:
+            if depth == MAX_DEPTH:
+                return Fault.DEPTH, row, 0
+            loops[2 * depth], loops[2 * depth + 1] = int(args[arg_bounds[row]]), recorded
+            passes *= args[arg_bounds[row]]
+            depth += 1
+            totals[_DEPTH] = max(totals[_DEPTH], depth)
+            if passes > MAX_STEPS:
+                totals[_STEPS] += passes
+                return Fault.STEPS, row, 0
+            continue
+        if role == Role.END.value:
+            depth -= 1
+            passes /= loops[2 * depth]
+            recorded += (loops[2 * depth] - 1) * (recorded - loops[2 * depth + 1])
+            continue
+        arity = arg_bounds[row + 1] - arg_bounds[row] if role == Role.CHANNEL.value else int(ARITIES[gate])
+        fault, groups = _check_row(gate, arity, targets, start, stop, seen)
+        if fault != Fault.NONE:
+            return fault, row, groups
+        modes = qubits = lookback = 0
+        for at in range(start, stop):
+            kind, index = targets[at] & KIND, targets[at] & INDEX
+            if kind <= MAJORANA:
+                modes = max(modes, (index >> (kind >> INDEX_BITS)) + 1)
+            elif kind != RECORD:
+                qubits = max(qubits, index + 1)
+            elif index > recorded + earlier:
+                return Fault.EARLY_RECORD, row, at
+            else:
+                lookback = max(lookback, index)
+        totals[_MODES], totals[_QUBITS] = max(totals[_MODES], modes), max(totals[_QUBITS], qubits)
+        totals[_LOOKBACK] = max(totals[_LOOKBACK], lookback)
+        totals[_BORROWED] = max(totals[_BORROWED], lookback - recorded)
+        if role == Role.MEASURE.value or role == Role.MEASURE_RESET.value:
+            recorded += groups
+        elif role == Role.DETECTOR.value:
+            totals[_DETECTORS] += passes
+        elif role == Role.OBSERVABLE.value:
+            totals[_OBSERVABLES] = max(totals[_OBSERVABLES], args[arg_bounds[row]] + 1)
+        totals[_STEPS] += passes * (max(groups, 1) if role < Role.DETECTOR.value else 1)
+        if totals[_STEPS] > MAX_STEPS:
+            return Fault.STEPS, row, 0
+    totals[_MEASUREMENTS] = recorded
+    return Fault.NONE, 0, 0
+
+
+_CENSUS = DualUse(_census, _check_row, _anticommute, _mark, _keys, threshold=50_000)
+
+
+def take_census(columns: tuple[Any, ...], earlier: int) -> tuple[Totals, Fault, int, int]:
+    """Count and check (gates, target bounds, argument bounds, targets, arguments), as lists or arrays.
+
+    `earlier` measurements come before them. Returns the totals, and the first fault with its row and target.
+    """
+    totals: Any
+    if _CENSUS.pays_to_compile(len(columns[0]) + len(columns[3])):
+        dtypes = np.uint8, np.int64, np.int64, np.int32, np.float64
+        arrays = tuple(np.asarray(column, dtype) for column, dtype in zip(columns, dtypes, strict=True))
+        has_products = TAKES_PRODUCTS[arrays[0]].any()
+        seen = np.zeros(4 * int((arrays[3] & INDEX).max(initial=0)) + 4 if has_products else 0, np.uint8)
+        totals = np.zeros(len(Totals._fields))
+        found = _CENSUS.compiled(arrays, earlier, seen, np.zeros(2 * MAX_DEPTH, np.int64), totals)
+    else:
+        lists = [column if isinstance(column, list) else column.tolist() for column in columns]
+        totals = [0] * len(Totals._fields)
+        found = _CENSUS.interpreted(lists, earlier, defaultdict(int), {}, totals)
+    return Totals._make(map(int, totals)), *found

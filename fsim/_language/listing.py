@@ -1,0 +1,184 @@
+"""The stored form of a circuit: one row an instruction, in columns, with loops as REPEAT and END rows."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fsim._arrays import Bytes, Column, Floats, Indices, Integers, bounds_of, ranges, whole_number
+from fsim._errors import LimitError
+from fsim._language.gates import DEFAULTS, END, GATES, REPEAT, Gate
+from fsim._language.targets import INDEX_LIMIT
+
+MAX_DEPTH = 100
+MAX_STEPS = 10**12
+
+
+def mode_count(count: int | None, needed: int = 0, name: str = "num_modes") -> int:
+    """A checked number of modes or qubits, which is `needed` if none is given."""
+    count = needed if count is None else whole_number(count, name, needed)
+    if count > INDEX_LIMIT:
+        raise LimitError(f"{name} is {count}, and the limit is 2^26 = {INDEX_LIMIT}.")
+    return count
+
+
+class Totals(NamedTuple):
+    """The sizes of a circuit, with its loops counted out."""
+
+    modes: int = 0
+    qubits: int = 0
+    observables: int = 0
+    depth: int = 0
+    lookback: int = 0  # The largest k of any rec[-k].
+    borrowed: int = 0  # How many measurements must come before the circuit for every rec[-k] to exist.
+    measurements: int = 0
+    detectors: int = 0
+    steps: int = 0
+
+    def then(self, other: "Totals") -> "Totals":
+        """The totals of this circuit followed by another."""
+        return Totals(
+            max(self.modes, other.modes),
+            max(self.qubits, other.qubits),
+            max(self.observables, other.observables),
+            max(self.depth, other.depth),
+            max(self.lookback, other.lookback),
+            max(self.borrowed, other.borrowed - self.measurements),
+            self.measurements + other.measurements,
+            self.detectors + other.detectors,
+            self.steps + other.steps,
+        )
+
+
+class Source(NamedTuple):
+    """The file that a circuit's first lines came from. Lines appended later continue its numbering."""
+
+    name: str = ""
+    lines: int = 0
+
+    def place(self, line: int) -> str:
+        return f"{self.name}:{line}" if self.name and line <= self.lines else f"line {line}"
+
+
+class Listing(NamedTuple):
+    """Row i has the targets `targets[target_bounds[i]:target_bounds[i + 1]]`, and its arguments likewise.
+
+    Nothing writes to a listing's arrays, so they are shared freely.
+    """
+
+    gates: Bytes
+    target_bounds: Integers
+    arg_bounds: Integers
+    lines: Integers
+    targets: Indices
+    args: Floats
+    totals: Totals = Totals()
+    source: Source = Source()
+
+    @property
+    def size(self) -> int:
+        return len(self.gates)
+
+    def gate(self, row: int) -> Gate:
+        return GATES[self.gates[row]]
+
+    def targets_of(self, row: int) -> Indices:
+        return self.targets[self.target_bounds[row] : self.target_bounds[row + 1]]
+
+    def args_of(self, row: int) -> list[float]:
+        return self.args[self.arg_bounds[row] : self.arg_bounds[row + 1]].tolist()
+
+    def leading_args(self) -> Floats:
+        """Each row's first argument, or its gate's default."""
+        values = DEFAULTS[self.gates]
+        given = self.arg_bounds[1:] > self.arg_bounds[:-1]
+        values[given] = self.args[self.arg_bounds[:-1][given]]
+        return values
+
+    def take(self, rows: Integers) -> "Listing":
+        """The given rows, with the totals still to be counted."""
+        targets = self.target_bounds[rows], self.target_bounds[rows + 1]
+        args = self.arg_bounds[rows], self.arg_bounds[rows + 1]
+        return Listing(
+            self.gates[rows],
+            bounds_of(targets[1] - targets[0]),
+            bounds_of(args[1] - args[0]),
+            self.lines[rows],
+            self.targets[ranges(*targets)],
+            self.args[ranges(*args)],
+            source=self.source,
+        )
+
+
+def listing_of(rows: Sequence[tuple[Gate, Any, Sequence[float]]]) -> Listing:
+    """An uncounted listing of (gate, target codes, arguments) rows, numbered from line 1."""
+    return Listing(
+        np.array([gate.code for gate, _, _ in rows], np.uint8),
+        bounds_of([len(codes) for _, codes, _ in rows]),
+        bounds_of([len(args) for _, _, args in rows]),
+        np.arange(1, len(rows) + 1),
+        np.concatenate([np.empty(0, np.int32), *(np.asarray(codes, np.int32) for _, codes, _ in rows)]),
+        np.array([value for _, _, args in rows for value in args], np.float64),
+    )
+
+
+EMPTY = listing_of([])
+
+
+def outer_loops(gates: Any) -> list[tuple[int, int]]:
+    """The rows of the REPEAT and the END of each outermost loop in a column of gate codes."""
+    loops, depth, first = [], 0, 0
+    braces = np.flatnonzero(gates >= REPEAT.code)
+    for row, code in zip(braces.tolist(), gates[braces].tolist(), strict=True):
+        if code == REPEAT.code:
+            first = first if depth else row
+            depth += 1
+        elif code == END.code:
+            depth -= 1
+            if not depth:
+                loops.append((first, row))
+    return loops
+
+
+def top_level(listing: Listing) -> Iterator[tuple[int, int]]:
+    """The first and last row of each instruction or whole loop."""
+    last_rows = dict(outer_loops(listing.gates))
+    row = 0
+    while row < listing.size:
+        last = last_rows.get(row, row)
+        yield row, last
+        row = last + 1
+
+
+class ListingBuilder:
+    """A listing that grows at its end, in amortised constant time a target."""
+
+    def __init__(self, start: Listing = EMPTY) -> None:
+        self._columns = [Column(column) for column in start[:6]]  # type: ignore[arg-type]
+        self.totals = start.totals
+        self.source = start.source
+        self.last_line = int(start.lines.max(initial=start.source.lines))
+
+    def view(self) -> Listing:
+        return Listing._make([*(column.view() for column in self._columns), self.totals, self.source])
+
+    def _extend(self, pieces: Sequence[Any], totals: Totals, last_line: int) -> None:
+        # Allocation is the one thing that can fail, so it comes before any column changes.
+        for column, piece in zip(self._columns, pieces, strict=True):
+            column.reserve(len(piece))
+        for column, piece in zip(self._columns, pieces, strict=True):
+            column.extend(piece)
+        self.totals = self.totals.then(totals)
+        self.last_line = last_line
+
+    def add_row(self, gate: Gate, codes: Any, args: Sequence[float], totals: Totals) -> None:
+        target_end, arg_end = self._columns[4].size + len(codes), self._columns[5].size + len(args)
+        line = self.last_line + 1
+        self._extend(([gate.code], [target_end], [arg_end], [line], codes, args), totals, line)
+
+    def add(self, other: Listing) -> None:
+        target_bounds = other.target_bounds[1:] + self._columns[4].size
+        arg_bounds = other.arg_bounds[1:] + self._columns[5].size
+        lines = other.lines + self.last_line
+        pieces = other.gates, target_bounds, arg_bounds, lines, other.targets, other.args
+        self._extend(pieces, other.totals, int(lines.max(initial=self.last_line)))

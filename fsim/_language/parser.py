@@ -1,0 +1,166 @@
+"""From the text of a circuit to a checked listing.
+
+Python splits each line into a head, `NAME(args)`, and targets, and reads each distinct head once. The
+scanner then reads all the targets together.
+"""
+
+import re
+
+import numpy as np
+
+from fsim._arrays import Indices, bounds_of
+from fsim._errors import CircuitError, LimitError
+from fsim._language.arguments import index_limit_error, parse_arguments
+from fsim._language.decoding import simplify, unify_newlines
+from fsim._language.gates import END, REPEAT, find_gate
+from fsim._language.listing import MAX_STEPS, Listing, Source
+from fsim._language.printer import error_at, shorten
+from fsim._language.scanner import scan_targets
+from fsim._language.targets import INDEX_LIMIT
+from fsim._language.validation import validated
+
+_HEAD = re.compile(r"\w*(?: *\([^)]*\))?")
+_BRACES = re.compile(r"[^{}]*\{|\}|[^{}]+")
+_LOOP = re.compile(r"repeat +([0-9]+) *\{", re.IGNORECASE | re.ASCII)
+_TARGET = re.compile(r"[^ ,\n*]*(?: *\* *[^ ,\n*]*)*")
+_FACTOR = re.compile(r"!?(?:[gqxyz]|rec\[-)?0*([0-9]+)\]?", re.IGNORECASE | re.ASCII)
+
+Head = tuple[int, tuple[float, ...]]
+
+
+def _read_head(head: str, statement: str) -> Head:
+    name, _, inside = head.partition("(")
+    if "\0" in statement:
+        raise ValueError(
+            "the line holds NUL bytes. Save the file as UTF-8, or as UTF-16 with a byte-order mark"
+        )
+    if not name.strip():
+        raise ValueError("a line starts with the name of a gate")
+    gate = find_gate(name.strip())
+    if gate is REPEAT:
+        raise ValueError("a loop opens with `REPEAT n {` on one line")
+    if not inside and statement[len(head) :].lstrip().startswith("("):
+        raise ValueError("the '(' is never closed")
+    return gate.code, parse_arguments(gate, inside[:-1])
+
+
+def _read_loop(statement: str) -> Head:
+    match = _LOOP.fullmatch(statement)
+    if match is None:
+        raise ValueError("a '{' belongs in `REPEAT n {`, where n is a whole number")
+    digits = match[1].lstrip("0")
+    if not digits:
+        raise ValueError("a block is repeated at least once")
+    if len(digits) > 13 or int(digits) > MAX_STEPS:
+        raise LimitError(f"a loop of {shorten(digits)} passes is past the limit of 10^12 steps")
+    return REPEAT.code, (float(digits),)
+
+
+def _target_error(text: bytes, at: int) -> ValueError:
+    """Why the scanner stopped at `at`."""
+    rest = text[at : text.index(b"\n", at)].decode("utf-8", "replace")
+    target = _TARGET.findall(rest)[0]
+    for factor in target.split("*"):
+        match = _FACTOR.fullmatch(factor.strip())
+        if match and (len(match[1]) > 9 or int(match[1]) >= INDEX_LIMIT):
+            return index_limit_error(shorten(match[1]))
+    if target.startswith("("):
+        return ValueError("a '(' is misplaced or never closed")
+    if target.lower().startswith("rec"):
+        return ValueError(f"'{shorten(target)}' is not a record. The latest measurement is rec[-1]")
+    return ValueError(
+        f"'{shorten(target)}' is not a target. Targets look like 3, q3, g5, !g0*g1*X2 or rec[-1]"
+    )
+
+
+def _encode(lines: list[str]) -> bytes:
+    return "\n".join([*lines, ""]).encode("utf-8", "backslashreplace")
+
+
+def parse_targets(text: str) -> Indices:
+    """The codes of the targets in `text`. An error carries the cause alone."""
+    data = _encode([simplify(text.replace("\n", " ").replace("\r", " "))])
+    codes, _, fault = scan_targets(data, 1)
+    if fault >= 0:
+        raise _target_error(data, fault)
+    return codes
+
+
+class _Reader:
+    """Collects the heads, target texts and line numbers of a circuit's statements."""
+
+    def __init__(self) -> None:
+        self.heads: list[Head] = []
+        self.targets: list[str] = []
+        self.lines: list[int] = []
+        self.open_loops: list[int] = []
+        self._known: dict[str, Head] = {}
+
+    def _add(self, head: Head, targets: str, line: int) -> None:
+        self.heads.append(head)
+        self.targets.append(targets)
+        self.lines.append(line)
+
+    def read_instruction(self, statement: str, line: int) -> None:
+        end = _HEAD.match(statement).end()  # type: ignore[union-attr]
+        text = statement[:end]
+        head = self._known.get(text)
+        if head is None:
+            head = self._known[text] = _read_head(text, statement)
+        self._add(head, statement[end:], line)
+
+    def read_braces(self, text: str, line: int) -> None:
+        for statement in map(str.strip, _BRACES.findall(text)):
+            if statement == "}":
+                if not self.open_loops:
+                    raise ValueError("this '}' closes no block")
+                self.open_loops.pop()
+                self._add((END.code, ()), "", line)
+            elif statement.endswith("{"):
+                self.open_loops.append(line)
+                self._add(_read_loop(statement), "", line)
+            elif statement:
+                self.read_instruction(statement, line)
+
+
+def parse(text: str, name: str = "", earlier: int = 0) -> Listing:
+    """Read a circuit from the file `name`, which comes after `earlier` measurements."""
+    text = unify_newlines(text)
+    lines = simplify(text).split("\n")
+    source = Source(name, len(lines) - (not lines[-1]))
+
+    def written(line: int) -> str:
+        return text.split("\n", line)[line - 1]
+
+    def located(line: int, error: ValueError) -> ValueError:
+        if isinstance(error, LimitError):
+            return error_at(LimitError, source, line, written(line), error)
+        return error_at(CircuitError, source, line, written(line), error)
+
+    reader = _Reader()
+    for number, line in enumerate(lines, 1):
+        try:
+            if "{" in line or "}" in line:
+                reader.read_braces(line, number)
+            elif statement := line.lstrip():
+                reader.read_instruction(statement, number)
+        except ValueError as error:
+            raise located(number, error) from None
+
+    data = _encode(reader.targets)
+    codes, bounds, fault = scan_targets(data, len(reader.heads))
+    if fault >= 0:
+        raise located(reader.lines[data.count(b"\n", 0, fault)], _target_error(data, fault))
+    listing = Listing(
+        np.array([code for code, _ in reader.heads], np.uint8),
+        bounds,
+        bounds_of([len(args) for _, args in reader.heads]),
+        np.array(reader.lines, np.int64),
+        codes,
+        np.array([value for _, args in reader.heads for value in args], np.float64),
+        source=source,
+    )
+    listing = validated(listing, earlier, written)
+    if reader.open_loops:
+        raise located(reader.open_loops[-1], ValueError("this block is never closed. Add a '}'"))
+    return listing

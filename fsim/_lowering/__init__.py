@@ -1,0 +1,1 @@
+"""From a stored circuit to the flat Program that the engines run."""

@@ -1,0 +1,217 @@
+"""The kernel that carries pending phases through steps that hold no loop.
+
+A phase off the Clifford angles is diagonal, so it waits on its mode and is not applied. The true state is
+the pending phases times the state that an engine holds.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from fsim._arrays import Bytes, Indices, Integers, Records
+from fsim._jit import inlined, kernel, subroutine
+from fsim._language.gates import PHASE, ROLES, Role
+from fsim._language.targets import INDEX, KIND, MAJORANA, MODE, RECORD
+from fsim._lowering.products import parity_mode, product_end
+from fsim._lowering.rules import MOVES, OTHER_ANGLE, RELABELLINGS
+from fsim._lowering.steps import ADD_PHASE, HOLD_PHASE
+from fsim._turns import EIGHTH, QUARTER, TOLERANCE, TURN
+
+DEFINITE = 1  # The occupation is known to be definite, so a phase would be global.
+UNKNOWN = 2  # A phase waits whose value differs from shot to shot.
+_SPLIT = 4  # While a product is read: it holds just one of the mode's Majoranas.
+
+PASSED, NOT_CLIFFORD = -1, -2  # What is returned in place of the mode of an interfering phase.
+
+_PHASE = PHASE.code
+_ARITY, _SWAP, _FLIP = (np.ascontiguousarray(MOVES[name]) for name in ("arity", "swap", "flip"))
+
+
+class Pending(NamedTuple):
+    """For each mode: the phase that waits, its flags, and the row of the listing that last added to it."""
+
+    turns: Integers
+    flags: Bytes
+    origins: Integers
+
+
+class Output(NamedTuple):
+    """`length[0]` steps so far. They are only counted if `rows` is empty.
+
+    With `track`, steps are added that let the engine work out the UNKNOWN phases of its one shot.
+    """
+
+    rows: Records
+    length: Integers
+    track: bool
+
+
+class _Effect(IntEnum):
+    """What a step does to the phase of a mode whose occupation it does not commute with."""
+
+    NEGATE = 0
+    MAYBE_NEGATE = 1
+    INTERFERE = 2
+
+
+@subroutine
+def _emit(out: Output, gate: int, start: int, stop: int, turn: int, origin: int) -> None:
+    count = out.length[0]
+    if len(out.rows):
+        last = out.rows[max(count - 1, 0)]
+        same = count > 0 and last["gate"] == gate and last["origin"] == origin and last["turn"] == turn
+        if same and last["stop"] == start < stop:
+            last["stop"] = stop
+            return
+        row = out.rows[count]
+        row["gate"], row["start"], row["stop"], row["turn"], row["origin"] = gate, start, stop, turn, origin
+    out.length[0] = count + 1
+
+
+@subroutine
+def _absorb(pending: Pending, out: Output, mode: int, turn: int, origin: int) -> int:
+    """Add a phase to a mode. If the sum is Clifford, take it off again and return its quarter turns."""
+    if pending.flags[mode] & DEFINITE:
+        return 0
+    pending.origins[mode] = origin
+    if pending.flags[mode] & UNKNOWN:
+        if out.track:
+            _emit(out, int(ADD_PHASE), mode, mode, turn, origin)
+        return 0
+    total = (pending.turns[mode] + turn) % TURN
+    quarters = (total + EIGHTH) // QUARTER
+    clifford = abs(total - quarters * QUARTER) <= TOLERANCE
+    pending.turns[mode] = 0 if clifford else total
+    return quarters % 4 if clifford else 0
+
+
+@inlined
+def _negate(pending: Pending, mode: int) -> None:
+    if pending.turns[mode]:
+        pending.turns[mode] = TURN - pending.turns[mode]
+
+
+@subroutine
+def _affect(pending: Pending, out: Output, mode: int, effect: _Effect) -> int:
+    if effect == _Effect.NEGATE:
+        _negate(pending, mode)
+    elif effect == _Effect.INTERFERE:
+        if pending.turns[mode] or pending.flags[mode] & UNKNOWN:
+            return mode
+        pending.flags[mode] = 0
+    elif pending.turns[mode]:
+        if out.track:
+            _emit(out, int(HOLD_PHASE), mode, mode, pending.turns[mode], pending.origins[mode])
+        pending.turns[mode], pending.flags[mode] = 0, UNKNOWN
+    return PASSED
+
+
+@subroutine
+def _affect_split(
+    pending: Pending, out: Output, targets: Indices, start: int, stop: int, effect: _Effect
+) -> int:
+    """Affect the modes of which a product holds just one Majorana."""
+    for at in range(start, stop):
+        if targets[at] & KIND == MAJORANA:
+            pending.flags[(targets[at] & INDEX) >> 1] ^= _SPLIT
+    verdict = PASSED
+    for at in range(start, stop):
+        mode = (targets[at] & INDEX) >> 1
+        if targets[at] & KIND == MAJORANA and pending.flags[mode] & _SPLIT:
+            pending.flags[mode] ^= _SPLIT
+            verdict = max(verdict, _affect(pending, out, mode, effect))
+    return verdict
+
+
+@subroutine
+def _carry_phases(pending: Pending, out: Output, step: Records, targets: Indices) -> int:
+    """A PHASE or ROT off the Clifford angles."""
+    gate, turn, origin, start = int(step["gate"]), int(step["turn"]), int(step["origin"]), int(step["start"])
+    while start < step["stop"]:
+        stop = product_end(targets, gate, start)
+        mode, negated = parity_mode(targets, start, stop)
+        if mode < 0:
+            return NOT_CLIFFORD
+        # ROT(t) about a parity is PHASE(-2t).
+        rate = 1 if gate == _PHASE else 2 if negated else -2
+        quarters = _absorb(pending, out, mode, turn * rate % TURN, origin)
+        if quarters:
+            _emit(out, gate, start, stop, quarters * QUARTER // rate % TURN, origin)
+        start = stop
+    return PASSED
+
+
+@subroutine
+def _carry_through_moves(pending: Pending, step: Records, targets: Indices, k: int) -> None:
+    gate = step["gate"]
+    if _FLIP[gate, k]:
+        for at in range(step["start"], step["stop"]):
+            _negate(pending, int(targets[at]))
+            if _SWAP[gate, k] and (at - step["start"]) & 1:
+                _swap(pending, targets[at - 1], targets[at])
+    elif _SWAP[gate, k]:
+        for at in range(step["start"], step["stop"], 2):
+            _swap(pending, targets[at], targets[at + 1])
+
+
+@inlined
+def _swap(pending: Pending, p: int, q: int) -> None:
+    pending.turns[p], pending.turns[q] = pending.turns[q], pending.turns[p]
+    pending.flags[p], pending.flags[q] = pending.flags[q], pending.flags[p]
+    pending.origins[p], pending.origins[q] = pending.origins[q], pending.origins[p]
+
+
+@subroutine
+def _carry_through_products(pending: Pending, out: Output, step: Records, targets: Indices, k: int) -> int:
+    gate, start = int(step["gate"]), int(step["start"])
+    role = ROLES[gate]
+    measures = role == Role.MEASURE or role == Role.MEASURE_RESET or role == Role.RESET
+    effect = _Effect.INTERFERE
+    if role == Role.APPLY or (role == Role.ROTATION and k % 4 == 2):
+        effect = _Effect.NEGATE
+    elif role == Role.ERROR or role == Role.CHANNEL or role == Role.DEPOLARIZE:
+        effect = _Effect.MAYBE_NEGATE
+    fed_back = False
+    while start < step["stop"]:
+        stop = product_end(targets, gate, start)
+        mode, _ = parity_mode(targets, start, stop)
+        if mode >= 0 and measures:
+            pending.turns[mode], pending.flags[mode] = 0, DEFINITE
+            verdict = PASSED
+        elif targets[start] & KIND == MODE and (role == Role.MODE_GATE or role == Role.DEPOLARIZE):
+            verdict = _affect(pending, out, mode, effect)
+        else:
+            verdict = _affect_split(
+                pending, out, targets, start, stop, _Effect.MAYBE_NEGATE if fed_back else effect
+            )
+        if verdict != PASSED:
+            return verdict
+        fed_back = targets[start] & KIND == RECORD
+        start = stop
+    return PASSED
+
+
+@kernel
+def carry(pending: Pending, out: Output, rows: Records, targets: Indices) -> tuple[int, int]:
+    """Emit the Clifford part of the steps. Return (0, PASSED), or the step that stops this and why."""
+    for index in range(len(rows)):
+        step = rows[index]
+        gate, turn = int(step["gate"]), int(step["turn"])
+        role, k = ROLES[gate], OTHER_ANGLE if turn % EIGHTH else turn // EIGHTH
+        verdict = PASSED
+        if (gate == _PHASE and turn % QUARTER) or (role == Role.ROTATION and k == OTHER_ANGLE):
+            verdict = _carry_phases(pending, out, step, targets)
+        elif (role == Role.MODE_GATE and RELABELLINGS[gate, k] < 0) or (
+            role == Role.CPHASE and turn % (TURN // 2)
+        ):
+            verdict = NOT_CLIFFORD
+        else:
+            if _ARITY[gate, k]:
+                _carry_through_moves(pending, step, targets, k)
+            elif role < Role.DETECTOR.value and not (role == Role.ROTATION and k % 4 == 0):
+                verdict = _carry_through_products(pending, out, step, targets, k)
+            _emit(out, gate, int(step["start"]), int(step["stop"]), turn, int(step["origin"]))
+        if verdict != PASSED:
+            return index, verdict
+    return 0, PASSED

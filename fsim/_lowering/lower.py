@@ -1,0 +1,22 @@
+"""The way from a listing to the steps that are left to run."""
+
+from collections.abc import Callable
+
+from fsim._arrays import Records
+from fsim._language.listing import Listing
+from fsim._language.validation import require_records
+from fsim._lowering.folding import fold_loops, is_long
+from fsim._lowering.pending import clifford_part, nothing_pending, off_clifford
+from fsim._lowering.steps import Steps, steps_of
+
+
+def folded_steps(listing: Listing, wanted: Callable[[Records], bool] = is_long, earlier: int = 0) -> Steps:
+    """The steps of a listing that comes after `earlier` measurements, with the wanted loops folded."""
+    require_records(listing, earlier)
+    steps = steps_of(listing)
+    return fold_loops(steps, wanted) if listing.totals.depth else steps
+
+
+def without_phases(steps: Steps, modes: int) -> Steps:
+    """Clifford steps that give the same records from the vacuum. Raises Interference if there are none."""
+    return clifford_part(steps, nothing_pending(modes)) if off_clifford(steps.rows).any() else steps

@@ -1,0 +1,1 @@
+"""The samplers, and the bulk methods among which they choose."""

@@ -1,0 +1,86 @@
+"""States that are a perfect matching of Majoranas."""
+
+from typing import Self
+
+import numpy as np
+
+from fsim._arrays import Floats, Integers, Words
+from fsim._engines import gf2, pairing
+from fsim._engines.interpreter import Shot
+from fsim._engines.labels import identity_labels
+from fsim._engines.program import FIRST_MAJORANA_ROW, SPARE, Layout, Program, Work
+from fsim._memory import require_memory
+from fsim._states.base import CliffordState
+
+
+class PairingState(CliffordState):
+    name = "pairing"
+
+    def __init__(self, layout: Layout) -> None:
+        require_memory(self.bytes_for(layout), f"A state of {layout}")
+        self.layout = layout
+        self.labels = identity_labels(layout.rows)
+        self.matching = pairing.vacuum(layout.rows)
+
+    @classmethod
+    def bytes_for(cls, layout: Layout) -> int:
+        return 16 * layout.rows
+
+    @classmethod
+    def nanoseconds(cls, layout: Layout, work: Work) -> float:
+        return layout.rows + 10 * work.ops + 2 * work.sites + 6 * work.factors + 4 * work.channels
+
+    def run_briefly(self, program: Program, shot: Shot) -> int:
+        return pairing.run(program, self.labels, self.matching, shot)
+
+    def grown(self, layout: Layout) -> Self:
+        state = type(self)(layout)
+        state.labels[: len(self.labels)] = self.labels
+        state.matching.partner[: len(self.labels)] = self.matching.partner
+        return state
+
+    def partners(self) -> tuple[Integers, Integers]:
+        """Each row's partner row b, and the sign s for which (-1)^s (-i g g_b) stabilizes the state."""
+        slots = self.labels >> 1
+        row_of = np.empty(len(slots), np.int64)
+        row_of[slots] = np.arange(len(slots))
+        partner = self.matching.partner[slots]
+        rows = row_of[partner >> 1]
+        return rows, (partner ^ self.labels ^ self.labels[rows]).astype(np.int64) & 1
+
+    def expectations(self, strings: Program) -> Floats:
+        values = np.empty(len(strings.heads) - 1)
+        pairing.peek(strings, self.labels, self.matching, values)
+        return values
+
+    def entropy(self, rows: Integers) -> float:
+        slots = self.labels[np.append(rows, SPARE)] >> 1
+        inside = self.matching.place
+        try:
+            inside[slots] = 1
+            pairs = np.count_nonzero(inside[self.matching.partner[slots] >> 1]) // 2
+        finally:
+            inside[slots] = 0
+        return float(len(rows) // 2 - pairs)
+
+    def syndromes(self, strings: Program) -> Words:
+        slots = self.labels[strings.rows] >> 1
+        pairs, which = np.unique(np.minimum(slots, self.matching.partner[slots] >> 1), return_inverse=True)
+        lengths = np.diff(strings.heads >> 2)
+        require_memory(len(lengths) * len(pairs), f"Comparing {len(lengths):,} strings")
+        split = np.zeros((len(lengths), len(pairs)), np.bool_)
+        np.logical_xor.at(split, (np.repeat(np.arange(len(lengths)), lengths), which), True)
+        return gf2.pack(split)
+
+    def _pairs(self, rows: int) -> tuple[Integers, Integers]:
+        partners = self.partners()[0][:rows]
+        first = np.flatnonzero(partners > np.arange(rows))
+        first = first[(first != SPARE + 1) & (partners[first] != SPARE + 1)]
+        return first, partners[first]
+
+    def stabilizer_supports(self, size: Layout) -> list[Integers]:
+        return list(np.stack(self._pairs(size.first_qubit_row), axis=1))
+
+    def determined_pairs(self, rows: int) -> tuple[Integers, Integers]:
+        first, second = self._pairs(rows)
+        return first[first >= FIRST_MAJORANA_ROW], second[first >= FIRST_MAJORANA_ROW]

@@ -1,0 +1,242 @@
+"""Tableau: an element of the fermionic Clifford group."""
+
+import cmath
+import operator
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from fsim._algebra.strings import MajoranaString, sorting_parity
+from fsim._arrays import Complexes, Floats, Integers, Records, checked_seed
+from fsim._circuit import Circuit, as_listing
+from fsim._engines import permutation
+from fsim._engines.permutation import Wiring
+from fsim._errors import NotSimulableError
+from fsim._language.angles import format_angle
+from fsim._language.gates import PHASE
+from fsim._language.listing import mode_count
+from fsim._language.printer import error_in_row
+from fsim._lowering.folding import foldable, synthesize, wiring_of
+from fsim._lowering.refusals import angle_hint
+from fsim._lowering.steps import listing_of_steps, steps_of
+from fsim._memory import require_memory
+from fsim._turns import QUARTER, TOLERANCE, TURN, snap_turns, to_radians
+
+if TYPE_CHECKING:
+    import stim
+
+_QUARTER_FACTORS = (1, 1j, -1, complex(0, -1))
+
+
+def phase_factor(turn: int) -> complex:
+    """exp(i turn), exact at multiples of pi/2."""
+    if turn % QUARTER == 0:
+        return complex(_QUARTER_FACTORS[turn // QUARTER % 4])
+    return cmath.exp(1j * float(to_radians(np.array(turn))))
+
+
+def _read_only(array: Records) -> Records:
+    array.flags.writeable = False
+    return array
+
+
+class Tableau:
+    """A fermionic Clifford unitary: it takes each a†p to a phase times some a†q or aq.
+
+    Up to its global phase it is U = D S, where S g(j) S† = signs[j] g(permutation[j]) and
+    D = exp(i Σ phases[p] n_p), with each phase in [0, pi/2). Equality ignores the global phase, and all else
+    keeps it. On modes beyond its size, a tableau acts as its unitary does.
+
+    >>> import fsim
+    >>> tableau = fsim.Tableau.from_circuit("SINGLE 0 1\\nPHASE(pi/4) 1")
+    >>> print(tableau)
+    a†0 -> exp(-3*pi/4 i) a†1
+    a†1 -> a†0
+    >>> tableau**16 == fsim.Tableau(2)
+    True
+    """
+
+    def __init__(self, num_modes: int = 0) -> None:
+        """The identity."""
+        self._wiring = permutation.identity(mode_count(num_modes))
+
+    @classmethod
+    def _of(cls, wiring: Wiring) -> Self:
+        tableau = cls.__new__(cls)
+        tableau._wiring = wiring
+        return tableau
+
+    @classmethod
+    def from_circuit(cls, circuit: Circuit | str, num_modes: int | None = None) -> Self:
+        """The unitary of a circuit of fermionic Cliffords, on `num_modes` modes if that is given."""
+        listing = as_listing(circuit)
+        steps = steps_of(listing)
+        fit = foldable(steps.rows)
+        if not fit.all():
+            row = int(steps.rows["origin"][np.argmin(fit)])
+            cause = (
+                "this is no fermionic Clifford gate. A Tableau takes HALF, SINGLE, PAIR and their _H forms "
+                "at multiples of pi/2, FSWAP, and PHASE at any angle. For braids, use MajoranaTableau."
+            )
+            raise error_in_row(NotSimulableError, listing, row, cause + angle_hint(listing, row))
+        return cls._of(wiring_of(steps, mode_count(num_modes, listing.totals.modes)))
+
+    @classmethod
+    def random(cls, num_modes: int, seed: int | None = None, *, majorana_clifford: bool = False) -> Self:
+        """A uniformly random element, whose phases are at any angle.
+
+        With `majorana_clifford`, it is uniform over the M! 8^M elements whose `phases` are zero.
+        """
+        modes, generator = mode_count(num_modes), np.random.default_rng(checked_seed(seed))
+        require_memory(64 * modes, f"A random tableau of {modes:,} modes")
+        angles = (
+            generator.integers(4, size=modes) * QUARTER
+            if majorana_clifford
+            else generator.integers(TURN, size=modes)
+        )
+        flipped = np.flatnonzero(generator.integers(2, size=modes))
+        return cls._of(permutation.assemble(angles, flipped, generator.permutation(modes)))
+
+    @property
+    def num_modes(self) -> int:
+        return self._wiring.size
+
+    def __len__(self) -> int:
+        return self.num_modes
+
+    @cached_property
+    def _canonical(self) -> tuple[Integers, Records, Floats]:
+        images, signs, phases = permutation.canonical_form(self._wiring)
+        return _read_only(images), _read_only(signs), _read_only(to_radians(phases))
+
+    @property
+    def permutation(self) -> Integers:
+        """Where S takes each of the 2M Majoranas."""
+        return self._canonical[0]
+
+    @property
+    def signs(self) -> Records:
+        """The sign, 1 or -1, that S gives each of the 2M Majoranas."""
+        return self._canonical[1]
+
+    @property
+    def phases(self) -> Floats:
+        """The angle of D on each of the M modes. All are zero just when U is a Majorana Clifford too."""
+        return self._canonical[2]
+
+    def then(self, second: "Tableau") -> "Tableau":
+        """This unitary followed by another."""
+        if not isinstance(second, Tableau):
+            raise TypeError(f"A Tableau is followed by a Tableau, not by {type(second).__name__}.")
+        return self._of(permutation.product(self._wiring, second._wiring))
+
+    def __mul__(self, first: "Tableau") -> "Tableau":
+        """The product of the unitaries, in which the right one acts first."""
+        return first.then(self) if isinstance(first, Tableau) else NotImplemented
+
+    def __pow__(self, exponent: int) -> "Tableau":
+        return self._of(permutation.power(self._wiring, operator.index(exponent)))
+
+    def inverse(self) -> "Tableau":
+        return self._of(permutation.inverse(self._wiring))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Tableau):
+            return NotImplemented
+        mine, theirs = (permutation.padded(t._wiring, max(len(self), len(other))) for t in (self, other))
+        apart = (mine.angles - theirs.angles + TOLERANCE) % TURN
+        return np.array_equal(mine.wires, theirs.wires) and bool((apart <= 2 * TOLERANCE).all())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tableau._of, (self._wiring,)
+
+    def __call__(self, operand: Any) -> Any:
+        """U O U†, for a MajoranaString O or its text. The string must stay a string."""
+        string = MajoranaString(operand)
+        inside = [index for index in string.majoranas if index < 2 * len(self)]
+        outside = string.majoranas[len(inside) :]
+        images = self.permutation[inside].tolist()
+        present = set(images)
+        for image in images:
+            if self.phases[image >> 1] and image ^ 1 not in present:
+                raise NotSimulableError(
+                    f"The phase on mode {image >> 1} turns {string} into a sum of strings."
+                )
+        flips = int(np.count_nonzero(self._wiring.wires & 1)) if len(outside) % 2 else 0
+        negated = sorting_parity(images) + int(np.count_nonzero(self.signs[inside] < 0)) + flips
+        return MajoranaString._of(string._power + 2 * negated, [*sorted(images), *outside], string._paulis)
+
+    def apply_to_fock_state(self, occupations: Sequence[int] | Records | str) -> tuple[Records, complex]:
+        """The occupations m and the amplitude in U|n> = amplitude |m>, global phase included.
+
+        The state may have more modes than the tableau.
+
+        >>> import fsim
+        >>> fsim.Tableau.from_circuit("PAIR_H 0 2").apply_to_fock_state([1, 0, 1])
+        (array([0, 0, 0]), 1j)
+        """
+        bits = np.array(
+            [ord(digit) - ord("0") for digit in occupations] if isinstance(occupations, str) else occupations
+        )
+        if bits.ndim != 1 or not np.isin(bits, (0, 1)).all():
+            raise ValueError("A Fock state is a sequence of occupations, each 0 or 1.")
+        if len(bits) < len(self):
+            raise ValueError(
+                f"The tableau has {len(self)} modes, and the state gives only {len(bits)} occupations."
+            )
+        result, turn = permutation.on_fock_state(
+            permutation.padded(self._wiring, len(bits)), np.flatnonzero(bits)
+        )
+        return result.astype(np.int64), phase_factor(int(snap_turns(np.array(turn))))
+
+    def to_unitary_matrix(self) -> Complexes:
+        """The 2^M by 2^M matrix, with mode 0 as the most significant bit."""
+        modes = len(self)
+        require_memory(16 * 4 ** min(modes, 100), f"The matrix of a tableau of {modes:,} modes")
+        weights = 1 << np.arange(modes)[::-1]
+        matrix = np.zeros((1 << modes, 1 << modes), np.complex128)
+        for column in range(1 << modes):
+            occupations, amplitude = self.apply_to_fock_state((column & weights) > 0)
+            matrix[occupations @ weights, column] = amplitude
+        return matrix
+
+    def to_circuit(self) -> Circuit:
+        """A circuit of at most 3M + 5 gates with this unitary, global phase included."""
+        circuit = Circuit._of(listing_of_steps(synthesize(self._wiring)))
+        if circuit.num_modes < len(self):
+            circuit.append(PHASE.name, [len(self) - 1], 0)
+        return circuit
+
+    def to_stim(self) -> "stim.Tableau":
+        """The Jordan-Wigner image. Raises NotSimulableError unless all `phases` are zero."""
+        from fsim._interop.stim_tableaus import tableau_of
+
+        if self.phases.any():
+            mode = int(np.argmax(self.phases > 0))
+            angle = format_angle(float(self.phases[mode]))
+            raise NotSimulableError(
+                f"The phase {angle} on mode {mode} is not Clifford, so stim cannot hold it."
+            )
+        return tableau_of(self, len(self), 0)
+
+    def __str__(self) -> str:
+        """Where each creation operator goes."""
+        positions, flips, turns = permutation.creation_images(self._wiring)
+        lines = []
+        for mode, (position, flipped, turn, angle) in enumerate(
+            zip(positions, flips, turns, to_radians(turns), strict=True)
+        ):
+            factor = (
+                f"exp({format_angle(float(angle))} i) "
+                if turn % QUARTER
+                else ("", "i ", "-", "-i ")[turn // QUARTER]
+            )
+            lines.append(f"a†{mode} -> {factor}a{'' if flipped else '†'}{position}")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        if len(self) > 32:
+            return f"<fsim.Tableau of {len(self):,} modes>"
+        return f"fsim.Tableau.from_circuit({str(self.to_circuit())!r})"

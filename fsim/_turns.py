@@ -1,0 +1,26 @@
+"""Angles as integers modulo TURN, which add without rounding."""
+
+import math
+
+import numpy as np
+
+from fsim._arrays import Floats, Integers
+
+# The odd factor makes pi/3, pi/5, pi/7, pi/9 and the like exact. Twice TURN still fits an int64.
+TURN = 2**42 * 27 * 25 * 7 * 11 * 13
+QUARTER = TURN // 4
+EIGHTH = TURN // 8
+
+TOLERANCE_RADIANS = 1e-12
+TOLERANCE = int(TOLERANCE_RADIANS / math.tau * TURN)
+
+
+def to_radians(turns: Integers) -> Floats:
+    """The angles in (-pi, pi]."""
+    return np.where(turns > TURN // 2, turns - TURN, turns) / EIGHTH * math.pi / 4
+
+
+def snap_turns(turns: Integers) -> Integers:
+    """Replace each angle within the tolerance of a multiple of pi/4 by that multiple."""
+    nearest = (turns + EIGHTH // 2) // EIGHTH * EIGHTH
+    return np.where(np.abs(turns - nearest) <= TOLERANCE, nearest, turns) % TURN

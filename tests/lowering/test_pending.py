@@ -1,0 +1,102 @@
+import pytest
+from hypothesis import given
+
+import fsim
+from tests.support import dense
+from tests.support.checks import assert_follows, counts_of
+from tests.support.circuits import CLIFFORD, FERMIONIC, NOISE, PHASES, seeds, write
+
+ENTANGLE = "BRAID4 g1 g2 g4 g6\n"
+READ_OUT = "\nBRAID4 g0 g2 g4 g6\nM 0 1 2 3"
+
+
+def sample(text, shots=4000):
+    return fsim.Circuit(text).compile_sampler(seed=1).sample(shots)
+
+
+@given(seeds)
+def test_a_circuit_with_phases_is_sampled_exactly_or_refused(seed):
+    middle = [*FERMIONIC, *PHASES * 2, "apply", "cphase", "measure_site", "feedback", "error", "loop", "loop"]
+    parts = [(CLIFFORD, 8), (middle, 7), ([*CLIFFORD, *NOISE], 2)]
+    text = (
+        "\n".join(write(seed, kinds, 3, length=length, max_bits=1) for kinds, length in parts) + "\nM 0 1 2"
+    )
+    try:
+        shots = sample(text)
+    except fsim.NotSimulableError as error:
+        assert "interfere" in str(error)
+    else:
+        assert_follows(shots, dense.distribution(text))
+
+
+@pytest.mark.parametrize(
+    "middle",
+    [
+        "PHASE(pi/4) 0 0",
+        "PHASE(0.3) 0\nHALF 0\nPHASE(0.3) 0",
+        "PHASE(0.3) 0\nAPPLY g0*g5\nPHASE(0.3) 0",
+        "PHASE(0.3) 0\nROT(pi/2) g1\nPHASE(0.3) 0",
+        "PHASE(0.3) 0\nROT(pi) g1\nPHASE(-0.3) 0",
+        "PHASE(pi/4) 0\nPAIR 0 1\nPHASE(-pi/4) 1",
+        "PHASE(pi/4) 0\nROT(pi/8) g1*g0",
+        "ROT(pi/8) 0\nROT(-pi/8) !g0*g1",
+        "PHASE(pi/4) 0\nBRAID4 g0 g1 g2 g4\nCPHASE 0 1\nBRAID g0 g1\nERROR(0.2) 0 g2\nPHASE(pi/4) 0",
+        "PHASE(0.3) 0\nERROR(0.2) g0\nPHASE(0.4) 0\nM 0",
+        "M 0\nERROR(0.2) g0\nPHASE(0.3) 0",
+        "PHASE(0.3) 1\nR 1",
+        "REPEAT 7 {\nPHASE(pi/4) 0\nCPHASE 0 1\n}\nPHASE(pi/4) 0",
+        "REPEAT 3 {\nREPEAT 5 {\nPHASE(pi/30) 0\nCPHASE 0 1\n}\n}",
+        "REPEAT 100 {\nPHASE(pi/200) 0\nFSWAP 1 2\n}",
+    ],
+)
+def test_phases_that_do_not_interfere_are_exact(middle):
+    text = ENTANGLE + middle + READ_OUT
+    assert_follows(sample(text), dense.distribution(text))
+
+
+@pytest.mark.parametrize(
+    "middle",
+    [
+        "PHASE(pi/4) 0",
+        "PHASE(pi/4) 0\nERROR(0.3) g0\nPHASE(pi/4) 0",
+        "PHASE(pi/4) 0\nDEPOLARIZE1(0.3) 0\nPHASE(pi/4) 0",
+        "M g9\nPHASE(pi/4) 0\nCONTROL rec[-1] g0\nPHASE(pi/4) 0",
+        "PHASE(pi/4) 0\nCONTROL 4 g0\nPHASE(pi/4) 0",
+        "CPHASE(pi/2) 0 1",
+        "ROT(0.3) q0",
+        "SINGLE(pi/4) 0 1",
+    ],
+)
+def test_interference_beside_braid4_is_refused(middle):
+    with pytest.raises(fsim.NotSimulableError, match="is not a Majorana Clifford"):
+        sample(ENTANGLE + middle + READ_OUT)
+
+
+def test_a_refusal_names_both_lines_and_the_likely_angle(tmp_path):
+    path = tmp_path / "ramsey.fsim"
+    path.write_text(ENTANGLE + "# A comment.\nPHASE(1.5708) 0" + READ_OUT)
+    with pytest.raises(fsim.NotSimulableError) as caught:
+        fsim.Circuit.from_file(path).compile_sampler()
+    assert caught.value.line == 3
+    for words in ("ramsey.fsim:3: PHASE(1.5708) 0", "BRAID4 g0 g2 g4 g6 on line 4", "write PHASE(pi/2)"):
+        assert words in str(caught.value)
+
+
+def test_long_loops_are_never_unrolled():
+    # Twelve million sixths of pi are whole turns, and three more are an S.
+    for body in ("PHASE(pi/6) 0", "PHASE(pi/6) 0\nTICK\nSHIFT_COORDS(1)"):
+        text = ENTANGLE + f"REPEAT 120000000003 {{\n{body}\n}}" + READ_OUT
+        assert counts_of(sample(text)).keys() == dense.distribution(ENTANGLE + "PHASE 0" + READ_OUT).keys()
+
+
+def test_a_loop_whose_phases_recur_late_equals_its_remainder():
+    body = "PHASE(pi/6) 0\nCPHASE 0 1"
+    text = ENTANGLE + f"REPEAT 12003 {{\n{body}\n}}" + READ_OUT
+    assert_follows(sample(text), dense.distribution(ENTANGLE + f"REPEAT 3 {{\n{body}\n}}" + READ_OUT))
+
+
+def test_a_phase_that_never_recurs_can_still_be_dropped():
+    loop = ENTANGLE + "REPEAT 5000 {\nPHASE(0.3) 0\nCPHASE 0 1\n}"
+    assert_follows(sample(loop + "\nM 0 1 2 3"), dense.distribution(ENTANGLE + "M 0 1 2 3"))
+    with pytest.raises(fsim.NotSimulableError):
+        sample(loop + READ_OUT)
