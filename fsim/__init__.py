@@ -10,35 +10,33 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from fsim._algebra.strings import MajoranaString
-    from fsim._circuit import Circuit, CircuitInstruction, CircuitRepeatBlock
-    from fsim._errors import CircuitError, LimitError, NotSimulableError
-    from fsim._experiments.crosscheck import CrosscheckReport, crosscheck
-    from fsim._sampling.records import MeasurementSampler
-    from fsim._tableau import Tableau
-
-__all__ = [
-    "Circuit",
-    "CircuitError",
-    "CircuitInstruction",
-    "CircuitRepeatBlock",
-    "CrosscheckReport",
-    "LimitError",
-    "MajoranaString",
-    "MeasurementSampler",
-    "NotSimulableError",
-    "Tableau",
-    "crosscheck",
-]
+    from fsim._algebra.strings import MajoranaString as MajoranaString
+    from fsim._circuit import Circuit as Circuit
+    from fsim._circuit import CircuitInstruction as CircuitInstruction
+    from fsim._circuit import CircuitRepeatBlock as CircuitRepeatBlock
+    from fsim._errors import CircuitError as CircuitError
+    from fsim._errors import LimitError as LimitError
+    from fsim._errors import NotSimulableError as NotSimulableError
+    from fsim._experiments.crosscheck import CrosscheckReport as CrosscheckReport
+    from fsim._experiments.crosscheck import crosscheck as crosscheck
+    from fsim._experiments.generators import generated as generated
+    from fsim._majorana_tableau import MajoranaTableau as MajoranaTableau
+    from fsim._sampling.records import MeasurementSampler as MeasurementSampler
+    from fsim._simulator import Simulator as Simulator
+    from fsim._tableau import Tableau as Tableau
 
 _HOMES = {
     "_algebra.strings": ("MajoranaString",),
     "_circuit": ("Circuit", "CircuitInstruction", "CircuitRepeatBlock"),
     "_errors": ("CircuitError", "LimitError", "NotSimulableError"),
     "_experiments.crosscheck": ("CrosscheckReport", "crosscheck"),
+    "_experiments.generators": ("generated",),
+    "_majorana_tableau": ("MajoranaTableau",),
     "_sampling.records": ("MeasurementSampler",),
+    "_simulator": ("Simulator",),
     "_tableau": ("Tableau",),
 }
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,5 +1,6 @@
 """Names for array types, and checks on the numbers that callers pass in."""
 
+import numbers
 import operator
 from typing import Any
 
@@ -25,6 +26,15 @@ def whole_number(value: Any, name: str, minimum: int = 0) -> int:
     if number < minimum:
         raise ValueError(f"{name} must be at least {minimum}, not {number}.")
     return number
+
+
+def probability(value: Any, name: str) -> float:
+    """Return `value` as a float, or explain why it cannot be the probability `name`."""
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    if not 0 <= float(value) <= 1:
+        raise ValueError(f"{name} is a probability, and {value} is outside [0, 1].")
+    return float(value)
 
 
 def checked_seed(seed: int | None) -> int | None:

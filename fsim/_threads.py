@@ -11,8 +11,8 @@ from fsim._arrays import Bytes
 
 T = TypeVar("T")
 
-# Work estimated at fewer nanoseconds than this runs on the calling thread.
-_BRIEF = 5e7
+# Work estimated at less than this runs on the calling thread.
+BRIEF_NANOSECONDS = 5e7
 
 
 def usable_cores() -> int:
@@ -29,7 +29,7 @@ def run_workers(work: Callable[[Bytes], T], workers: int, nanoseconds: float) ->
     `halt[0]` if it is interrupted or a worker fails, and kernels return when they see that.
     """
     halt = np.zeros(1, np.uint8)
-    if workers == 1 and nanoseconds < _BRIEF:
+    if workers == 1 and nanoseconds < BRIEF_NANOSECONDS:
         return [work(halt)]
     with ThreadPoolExecutor(workers) as pool:
         try:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from fsim._arrays import Records
 from fsim._language.listing import Listing
 from fsim._language.validation import require_records
 from fsim._lowering.folding import fold_loops, is_long
-from fsim._lowering.pending import clifford_part, nothing_pending, off_clifford
+from fsim._lowering.pending import Interference, clifford_part, nothing_pending, off_clifford
 from fsim._lowering.steps import Steps, steps_of
 
 
@@ -20,3 +22,16 @@ def folded_steps(listing: Listing, wanted: Callable[[Records], bool] = is_long, 
 def without_phases(steps: Steps, modes: int) -> Steps:
     """Clifford steps that give the same records from the vacuum. Raises Interference if there are none."""
     return clifford_part(steps, nothing_pending(modes)) if off_clifford(steps.rows).any() else steps
+
+
+def exact_clifford_steps(listing: Listing) -> Steps:
+    """Clifford steps with the unitary of a listing. Raises Interference if a phase is left over."""
+    steps = folded_steps(listing)
+    if not off_clifford(steps.rows).any():
+        return steps
+    pending = nothing_pending(listing.totals.modes)
+    pending.flags[:] = 0  # The input is any state, so no occupation is definite.
+    steps = clifford_part(steps, pending)
+    for mode in np.flatnonzero(pending.turns | pending.flags)[:1]:
+        raise Interference(int(pending.origins[mode]), int(pending.origins[mode]))
+    return steps

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fsim._arrays import Bytes, Words
-from fsim._engines import stabilizer
 from fsim._engines.interpreter import DRAW_LIKELIER, FINISHED, RANDOM_OUTCOMES, new_shot
 from fsim._engines.program import Layout, work_of
 from fsim._engines.streams import new_stream
@@ -17,7 +16,7 @@ from fsim._lowering.pending import Interference
 from fsim._lowering.refusals import mention, refusal
 from fsim._memory import require_memory
 from fsim._states.pairing import PairingState
-from fsim._states.stabilizer import StabilizerState
+from fsim._states.stabilizer import StabilizerState, require_tableau
 
 
 class Reference(NamedTuple):
@@ -57,12 +56,14 @@ class Plan:
 
     def require_state_room(self) -> None:
         if self.state_type is StabilizerState:
-            need = "It has qubits" if self.layout.qubits else f"It has steps such as {self._long_step}"
-            advice = f"{need}. Braids and measurements of one or two Majoranas need no tableau."
-            stabilizer.require_room(self.layout, advice)
+            require_tableau(
+                self.layout, "qubits" if self.layout.qubits else f"steps such as {self._long_step}"
+            )
 
     def shot_nanoseconds(self) -> float:
-        return self.state_type.nanoseconds(self.layout, self.work)
+        return self.state_type.bytes_for(self.layout) / 8 + self.state_type.nanoseconds(
+            self.layout, self.work
+        )
 
     def new_record(self) -> Bytes:
         require_memory(self.totals.measurements, f"A record of {self.totals.measurements:,} measurements")

@@ -23,20 +23,33 @@ class PairingState(CliffordState):
         self.matching = pairing.vacuum(layout.rows)
 
     @classmethod
+    def stabilized_by(cls, strings: Program, layout: Layout) -> Self | None:
+        """A state with these stabilizers if they are disjoint pairs of rows, and otherwise None."""
+        rows = strings.rows
+        if layout.qubits or (np.diff(strings.heads >> 2) != 2).any() or len(np.unique(rows)) < len(rows):
+            return None
+        state = cls(layout)
+        state.labels[np.concatenate([rows, np.setdiff1d(np.arange(layout.rows), rows)])] = identity_labels(
+            layout.rows
+        )
+        state.labels[rows[::2]] += strings.heads[:-1] & 3 == 1
+        return state
+
+    @classmethod
     def bytes_for(cls, layout: Layout) -> int:
         return 16 * layout.rows
 
     @classmethod
     def nanoseconds(cls, layout: Layout, work: Work) -> float:
-        return layout.rows + 10 * work.ops + 2 * work.sites + 6 * work.factors + 4 * work.channels
+        return 10 * work.ops + 2 * work.sites + 6 * work.factors + 4 * work.channels
 
     def run_briefly(self, program: Program, shot: Shot) -> int:
         return pairing.run(program, self.labels, self.matching, shot)
 
     def grown(self, layout: Layout) -> Self:
         state = type(self)(layout)
-        state.labels[: len(self.labels)] = self.labels
-        state.matching.partner[: len(self.labels)] = self.matching.partner
+        rows = min(layout.rows, self.layout.rows)  # Modes that nothing has touched may also be left off.
+        state.labels[:rows], state.matching.partner[:rows] = self.labels[:rows], self.matching.partner[:rows]
         return state
 
     def partners(self) -> tuple[Integers, Integers]:

@@ -14,6 +14,12 @@ from fsim._states.base import CliffordState
 from fsim._states.pairing import PairingState
 
 
+def require_tableau(layout: Layout, reason: str) -> None:
+    """Refuse a tableau that would not fit, and say what calls for it."""
+    advice = f"It is needed for {reason}. Braids and measurements of one or two Majoranas need none."
+    stabilizer.require_room(layout, advice)
+
+
 class StabilizerState(CliffordState):
     name = "stabilizer"
 
@@ -53,7 +59,7 @@ class StabilizerState(CliffordState):
     def nanoseconds(cls, layout: Layout, work: Work) -> float:
         blocks = 1 + layout.rows // 512
         steps = 10 * work.ops + 2 * work.sites + 4 * work.channels + work.factors * (10 + 4 * blocks)
-        return steps + layout.rows * blocks * (10 + work.measurements / 4)
+        return steps + layout.rows * blocks * work.measurements / 4
 
     def run_briefly(self, program: Program, shot: Shot) -> int:
         return stabilizer.run(program, self.labels, self.table, shot)

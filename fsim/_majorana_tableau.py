@@ -1,0 +1,221 @@
+"""MajoranaTableau: a unitary that takes every Majorana string to a string."""
+
+import itertools
+import operator
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from fsim._algebra import synthesis
+from fsim._algebra.cliffords import Clifford, require_room
+from fsim._algebra.rows import hermitian_product, program_of
+from fsim._algebra.stabilizers import independent_stabilizers, read_stabilizers
+from fsim._algebra.strings import MajoranaString
+from fsim._arrays import checked_seed
+from fsim._circuit import Circuit, as_listing
+from fsim._engines.interpreter import DRAW_LIKELIER, new_shot
+from fsim._engines.program import FIRST_MAJORANA_ROW, SPARE, Layout, work_of
+from fsim._engines.streams import new_stream
+from fsim._errors import NotSimulableError
+from fsim._language.listing import mode_count
+from fsim._language.printer import error_in_row
+from fsim._language.transforms import first_nonunitary
+from fsim._lowering.assembly import assemble
+from fsim._lowering.lower import exact_clifford_steps
+from fsim._lowering.pending import Interference
+from fsim._lowering.refusals import refusal
+from fsim._states.stabilizer import StabilizerState
+
+if TYPE_CHECKING:
+    import stim
+
+
+def _circuit_of(rotations: Iterable[synthesis.Rows], layout: Layout) -> Circuit:
+    """The rotations as BRAID or BRAID4 where they can be, and otherwise as ROT."""
+
+    def name_of(rows: synthesis.Rows) -> str:
+        plain = rows[0] != SPARE and rows[-1] < layout.first_qubit_row
+        return {2: "BRAID", 4: "BRAID4"}.get(len(rows), "ROT") if plain else "ROT"
+
+    circuit = Circuit()
+    for name, run in itertools.groupby(rotations, name_of):
+        if name == "ROT":
+            circuit.append(name, [hermitian_product(rows, layout.first_qubit_row) for rows in run])
+        else:
+            circuit.append(name, np.array(list(run)) - FIRST_MAJORANA_ROW)
+    return circuit
+
+
+def _applying(rows: synthesis.Rows, layout: Layout) -> Circuit:
+    """A circuit that applies a string. Two of one braid apply its pair of Majoranas."""
+    if not rows or (rows[0] != SPARE and rows[-1] < layout.first_qubit_row):
+        return _circuit_of(
+            [pair for at in range(0, len(rows), 2) for pair in [rows[at : at + 2]] * 2], layout
+        )
+    circuit = Circuit()
+    circuit.append("APPLY", [hermitian_product(rows, layout.first_qubit_row)])
+    return circuit
+
+
+def encoding_circuit(strings: list[MajoranaString], layout: Layout) -> Circuit:
+    """A circuit that takes the parity of site k to the k-th independent stabilizer."""
+    stabilizers, bits = independent_stabilizers(strings, layout)
+    circuit = _circuit_of(synthesis.encoding_rotations(bits, layout), layout)
+    program = assemble(exact_clifford_steps(circuit._listing), circuit._listing, layout).program
+    state = StabilizerState(layout)
+    state.run(program, new_shot(new_stream(), DRAW_LIKELIER, np.zeros(0, np.uint8)), work_of(program))
+    wrong = np.flatnonzero(state.expectations(program_of(stabilizers, layout)) < 0)
+    flips = (FIRST_MAJORANA_ROW + 2 * wrong).tolist()
+    if np.count_nonzero(wrong < layout.modes) % 2:  # An unconstrained mode can keep the total parity even.
+        flips.append(layout.first_qubit_row - 1 if len(stabilizers) < layout.modes else SPARE)
+    return _applying(sorted(flips), layout) + circuit
+
+
+class MajoranaTableau:
+    """A Majorana Clifford, up to its global phase. It may act on qubits too, and need not keep the parity.
+
+    On modes beyond its size, a tableau acts as its unitary does.
+
+    >>> import fsim
+    >>> tableau = fsim.MajoranaTableau.from_circuit("BRAID4 g0 g1 g2 g3")
+    >>> tableau("g0")
+    fsim.MajoranaString('g1*g2*g3')
+    >>> tableau.then(tableau.inverse()) == fsim.MajoranaTableau(2)
+    True
+    """
+
+    def __init__(self, num_modes: int = 0, num_qubits: int = 0) -> None:
+        """The identity."""
+        self._clifford = Clifford.identity(
+            Layout(mode_count(num_modes), mode_count(num_qubits, 0, "num_qubits"))
+        )
+
+    @classmethod
+    def _of(cls, clifford: Clifford) -> Self:
+        tableau = cls.__new__(cls)
+        tableau._clifford = clifford
+        return tableau
+
+    @classmethod
+    def from_circuit(cls, circuit: Circuit | str, num_modes: int | None = None) -> Self:
+        """The unitary of a circuit of Majorana Cliffords, on `num_modes` modes if that is given."""
+        listing = as_listing(circuit)
+        blocker = first_nonunitary(listing)
+        if blocker is not None:
+            raise error_in_row(NotSimulableError, listing, blocker, "a tableau needs a unitary circuit")
+        layout = Layout(mode_count(num_modes, listing.totals.modes), listing.totals.qubits)
+        require_room(layout)
+        try:
+            steps = exact_clifford_steps(listing)
+        except Interference as clash:
+            raise refusal(listing, clash, "A MajoranaTableau cannot hold that.") from None
+        return cls._of(Clifford.undoing(assemble(steps, listing, layout).program, layout).inverse())
+
+    @classmethod
+    def random(cls, num_modes: int, seed: int | None = None) -> Self:
+        """Uniform over the Cliffords that commute with the total parity."""
+        return cls._of(
+            synthesis.random_clifford(mode_count(num_modes), np.random.default_rng(checked_seed(seed)))
+        )
+
+    @classmethod
+    def from_stabilizers(
+        cls, stabilizers: Iterable[MajoranaString | str], num_modes: int | None = None
+    ) -> Self:
+        """An encoder: it takes the parity of mode k to the k-th stabilizer, so the vacuum to a code state.
+
+        A stabilizer that follows from earlier ones is skipped. After the modes come the qubits, with Z as
+        their parity. The sites that are left hold the logical state.
+
+        The encoder of even Majorana stabilizers commutes with the total parity, unless that is plus or
+        minus a product of them. In that case it may have an odd gate or two, in place of a spare mode. With
+        `num_modes` one higher it commutes with the total parity again.
+
+        >>> import fsim
+        >>> encoder = fsim.MajoranaTableau.from_stabilizers(["g0*g1*g2*g3", "-g2*g3*g4*g5"])
+        >>> encoder("0"), encoder("1")
+        (fsim.MajoranaString('g0*g1*g2*g3'), fsim.MajoranaString('-g2*g3*g4*g5'))
+        """
+        strings, layout = read_stabilizers(stabilizers, num_modes, None)
+        require_room(layout)
+        return cls._of(cls.from_circuit(encoding_circuit(strings, layout))._clifford.padded(layout))
+
+    @property
+    def num_modes(self) -> int:
+        return self._clifford.layout.modes
+
+    @property
+    def num_qubits(self) -> int:
+        return self._clifford.layout.qubits
+
+    def __call__(self, operand: Any) -> Any:
+        """U O U†, for a MajoranaString O or its text."""
+        return self._clifford.image(MajoranaString(operand))
+
+    def then(self, second: "MajoranaTableau") -> "MajoranaTableau":
+        """This unitary followed by another."""
+        if not isinstance(second, MajoranaTableau):
+            raise TypeError(
+                f"A MajoranaTableau is followed by a MajoranaTableau, not by {type(second).__name__}."
+            )
+        return self._of(self._clifford.then(second._clifford))
+
+    def __mul__(self, first: "MajoranaTableau") -> "MajoranaTableau":
+        """The product of the unitaries, in which the right one acts first."""
+        return first.then(self) if isinstance(first, MajoranaTableau) else NotImplemented
+
+    def __pow__(self, exponent: int) -> "MajoranaTableau":
+        base, result = (
+            self.inverse() if operator.index(exponent) < 0 else self,
+            MajoranaTableau(*self._clifford.layout),
+        )
+        for digit in f"{abs(exponent):b}":
+            result = result * result * base if digit == "1" else result * result
+        return result
+
+    def inverse(self) -> "MajoranaTableau":
+        return self._of(self._clifford.inverse())
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            self._clifford.equals(other._clifford) if isinstance(other, MajoranaTableau) else NotImplemented
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        clifford = self._clifford
+        return MajoranaTableau._of, (Clifford(clifford.layout, clifford.bits, clifford.powers),)
+
+    def to_circuit(self) -> Circuit:
+        """A circuit with this unitary, up to its global phase.
+
+        On modes alone, a tableau that commutes with the total parity needs only BRAID and BRAID4, and at
+        most M^2 + 6M of them. Any other also gets ROT and APPLY.
+        """
+        layout = self._clifford.layout
+        circuit = _circuit_of(synthesis.rotations_for(self._clifford), layout)
+        made = self.from_circuit(circuit)._clifford.padded(layout)
+        circuit = _applying(synthesis.sign_correction(made, self._clifford), layout) + circuit
+        # An idle last site is named, so that the circuit has the tableau's size.
+        if circuit.num_modes < layout.modes:
+            circuit.append("BRAID", [2 * layout.modes - offset for offset in (2, 1, 1, 2)])
+        if circuit.num_qubits < layout.qubits:
+            circuit.append("Z", [layout.qubits - 1] * 2)
+        return circuit
+
+    def to_stim(self) -> "stim.Tableau":
+        """The Jordan-Wigner image, in which the qubits follow the modes."""
+        from fsim._interop.stim_tableaus import tableau_of
+
+        return tableau_of(self._clifford.image, *self._clifford.layout)
+
+    def __str__(self) -> str:
+        """Where each Majorana goes, and each qubit's X and Z."""
+        names = [f"g{index}" for index in range(2 * self.num_modes)]
+        names += [f"{letter}{qubit}" for qubit in range(self.num_qubits) for letter in "XZ"]
+        return "\n".join(f"{name} -> {self(name)}" for name in names)
+
+    def __repr__(self) -> str:
+        if self._clifford.layout.rows > 18:
+            return f"<fsim.MajoranaTableau of {self._clifford.layout}>"
+        return f"fsim.MajoranaTableau.from_circuit({str(self.to_circuit())!r})"
