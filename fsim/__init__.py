@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from fsim._experiments.crosscheck import crosscheck as crosscheck
     from fsim._experiments.generators import generated as generated
     from fsim._majorana_tableau import MajoranaTableau as MajoranaTableau
+    from fsim._sampling.detectors import DetectorSampler as DetectorSampler
     from fsim._sampling.records import MeasurementSampler as MeasurementSampler
     from fsim._simulator import Simulator as Simulator
     from fsim._tableau import Tableau as Tableau
@@ -32,6 +33,7 @@ _HOMES = {
     "_experiments.crosscheck": ("CrosscheckReport", "crosscheck"),
     "_experiments.generators": ("generated",),
     "_majorana_tableau": ("MajoranaTableau",),
+    "_sampling.detectors": ("DetectorSampler",),
     "_sampling.records": ("MeasurementSampler",),
     "_simulator": ("Simulator",),
     "_tableau": ("Tableau",),

@@ -23,6 +23,7 @@ from fsim._language.validation import require_records, require_room, validated
 if TYPE_CHECKING:
     import stim
 
+    from fsim._sampling.detectors import DetectorSampler
     from fsim._sampling.records import MeasurementSampler
 
 _PICKLE_FORMAT = 1
@@ -87,12 +88,34 @@ class Circuit:
 
     @classmethod
     def from_file(cls, path: Any) -> Self:
-        """Read a circuit from a path, or from an open file. Errors name the file."""
+        """Read a circuit from a path, or from an open file. One named `*.stim` is converted."""
         if hasattr(path, "read"):
             data, name = path.read(), str(getattr(path, "name", ""))
         else:
             data, name = Path(path).read_bytes(), os.fspath(path)
-        return cls._of(parse(data if isinstance(data, str) else decode(data), name))
+        return cls._of(read_listing(data if isinstance(data, str) else decode(data), name))
+
+    @classmethod
+    def from_stim(cls, circuit: "stim.Circuit | str") -> Self:
+        """The same circuit on qubits, with the same record, detectors and observables.
+
+        Sweep bits, heralded noise and Pauli observables have no counterpart, and raise a CircuitError.
+
+        >>> import fsim
+        >>> print(fsim.Circuit.from_stim("H 0\\nX_ERROR(0.1) 1\\nMXX 0 1"))
+        H q0
+        ERROR(0.1) X1
+        M X0*X1
+        """
+        import stim
+
+        from fsim._interop.stim_import import import_circuit
+
+        if not isinstance(circuit, stim.Circuit | str):
+            raise TypeError(f"from_stim takes a stim.Circuit or its text, not {type(circuit).__name__}.")
+        return cls._of(
+            read_listing(circuit, "", "stim") if isinstance(circuit, str) else import_circuit(circuit)
+        )
 
     def to_file(self, path: Any) -> None:
         """Write the circuit's text to a path, which is replaced only on success, or to an open text file."""
@@ -246,6 +269,14 @@ class Circuit:
 
         return MeasurementSampler(self._listing, seed, threads)
 
+    def compile_detector_sampler(
+        self, seed: int | None = None, threads: int | None = None
+    ) -> "DetectorSampler":
+        """A sampler of detection events and observable flips. The arguments are those of `compile_sampler`."""
+        from fsim._sampling.detectors import DetectorSampler
+
+        return DetectorSampler(self._listing, seed, threads)
+
     def to_stim(self) -> "stim.Circuit":
         """The Jordan-Wigner image, with the same record, detectors and observables.
 
@@ -257,9 +288,25 @@ class Circuit:
         ISWAP 0 1
         MXX 0 1
         """
-        from fsim._interop.stim_export import export_circuit
+        import stim
 
-        return export_circuit(self._listing)
+        from fsim._interop.stim_export import export_text
+
+        return stim.Circuit(export_text(self._listing))
+
+    def detector_error_model(
+        self, decompose_errors: bool = False, **options: Any
+    ) -> "stim.DetectorErrorModel":
+        """stim's error model of the Jordan-Wigner image, which decoders take as it is.
+
+        The options are those of `stim.Circuit.detector_error_model`. A CHANNEL with several outcomes needs
+        `approximate_disjoint_errors=True`, and so does depolarizing noise that overshoots full mixing.
+
+        >>> import fsim
+        >>> print(fsim.Circuit("ERROR(0.125) g1\\nM 0\\nDETECTOR rec[-1]").detector_error_model())
+        error(0.125) D0
+        """
+        return self.to_stim().detector_error_model(decompose_errors=decompose_errors, **options)
 
 
 def as_listing(circuit: Circuit | str, earlier: int = 0) -> Listing:
@@ -270,3 +317,12 @@ def as_listing(circuit: Circuit | str, earlier: int = 0) -> Listing:
         return parse(circuit, earlier=earlier)
     advice = " Convert it with fsim.Circuit.from_stim." if type(circuit).__module__.startswith("stim") else ""
     raise TypeError(f"Expected an fsim.Circuit or its text, not {type(circuit).__name__}.{advice}")
+
+
+def read_listing(text: str, name: str, language: str | None = None) -> Listing:
+    """Read a file's text as "fsim" or "stim". Unless the language is given, the file's name tells it."""
+    if language == "stim" or (language is None and name.lower().endswith(".stim")):
+        from fsim._interop.stim_import import import_text
+
+        return import_text(text, name)
+    return parse(text, name)

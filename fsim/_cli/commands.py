@@ -2,9 +2,19 @@
 
 import json
 from argparse import Namespace
+from contextlib import ExitStack
+from pathlib import Path
 
 import fsim
-from fsim._cli.streams import announce_compilation, output, read_circuit, with_progress, write_text
+from fsim._circuit import read_listing
+from fsim._cli.streams import (
+    announce_compilation,
+    output,
+    read_circuit,
+    read_input,
+    with_progress,
+    write_text,
+)
 from fsim._interop.result_formats import ShotWriter, histogram
 from fsim._language.gates import GATES, find_gate
 from fsim._language.reference import reference_table
@@ -33,6 +43,54 @@ def sample(arguments: Namespace) -> None:
             writer.write(batch)
 
 
+def detect(arguments: Namespace) -> None:
+    from fsim._sampling.driver import copy_columns, new_output
+
+    _check_format(arguments.out_format, arguments.shots)
+    if arguments.obs_out:
+        _check_format(arguments.obs_out_format, arguments.shots)
+        if arguments.out and Path(arguments.obs_out).resolve() == Path(arguments.out).resolve():
+            raise ValueError("--out and --obs_out name the same file.")
+    circuit = read_circuit(arguments)
+    announce_compilation()
+    sampler = circuit.compile_detector_sampler(arguments.seed, arguments.threads)
+    detectors, observables = ("D", circuit.num_detectors), ("L", circuit.num_observables)
+    together = arguments.append_observables or (arguments.out_format == "dets" and not arguments.obs_out)
+    files = [(arguments.out, arguments.out_format, 0, [detectors, observables] if together else [detectors])]
+    if arguments.obs_out:
+        files.append((arguments.obs_out, arguments.obs_out_format, circuit.num_detectors, [observables]))
+    with ExitStack() as stack:
+        writers = [
+            (first, ShotWriter(stack.enter_context(output(path)), name, parts))
+            for path, name, first, parts in files
+        ]
+        for batch in with_progress(sampler._batches(arguments.shots), arguments.shots):
+            for first, writer in writers:
+                part = new_output(len(batch), writer.columns, bit_packed=True)
+                copy_columns(batch, first, writer.columns, part)
+                writer.write(part)
+
+
+def analyze_errors(arguments: Namespace) -> None:
+    circuit = read_circuit(arguments)
+    names = (
+        "decompose_errors",
+        "approximate_disjoint_errors",
+        "allow_gauge_detectors",
+        "ignore_decomposition_failures",
+        "flatten_loops",
+    )
+    write_text(
+        arguments.out, circuit.detector_error_model(**{name: getattr(arguments, name) for name in names})
+    )
+
+
+def gen(arguments: Namespace) -> None:
+    if (arguments.name is None) == (arguments.code is None):
+        raise ValueError("name one circuit to generate, as in `fsim gen kitaev_chain --distance 5`.")
+    write_text(arguments.out, fsim.generated(arguments.name or arguments.code, **arguments.parameters))
+
+
 def tableau(arguments: Namespace) -> None:
     circuit = read_circuit(arguments)
     announce_compilation()
@@ -50,8 +108,15 @@ def crosscheck(arguments: Namespace) -> int:
 
 
 def convert(arguments: Namespace) -> None:
-    circuit = read_circuit(arguments)
-    write_text(arguments.out, circuit.to_stim() if arguments.to == "stim" else circuit)
+    if arguments.to == "stim":
+        from fsim._interop.stim_export import export_text
+
+        write_text(arguments.out, export_text(read_circuit(arguments)._listing))
+        return
+    text, name = read_input(arguments)
+    # Text that is on its way to fsim's language, and is not named as fsim's, comes from stim.
+    language = arguments.language or ("fsim" if name.lower().endswith(".fsim") else "stim")
+    write_text(arguments.out, fsim.Circuit._of(read_listing(text, name, language)))
 
 
 def gates(arguments: Namespace) -> None:

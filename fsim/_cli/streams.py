@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from fsim._arrays import Bytes
-from fsim._circuit import Circuit
+from fsim._circuit import Circuit, read_listing
 from fsim._files import replacing
 from fsim._language.decoding import decode
-from fsim._language.parser import parse
 
 
 def read_input(arguments: Namespace) -> tuple[str, str]:
@@ -29,7 +28,7 @@ def read_input(arguments: Namespace) -> tuple[str, str]:
 
 
 def read_circuit(arguments: Namespace) -> Circuit:
-    return Circuit._of(parse(*read_input(arguments)))
+    return Circuit._of(read_listing(*read_input(arguments), arguments.language))
 
 
 @contextmanager

@@ -136,14 +136,21 @@ def _check_samples(circuit: Circuit, image: stim.Circuit, shots: int, seed: int)
         yield _check_statistics(
             "noisy records", ours, theirs, bits, gf2.null_space(gf2.unpack(basis, bits)), seed
         )
+    if columns := circuit.num_detectors + circuit.num_observables:
+        require_memory(2 * columns * shots, f"Comparing {shots:,} shots of {columns:,} detectors")
+        samplers = (c.compile_detector_sampler(seed=seed) for c in (circuit, image))
+        ours, theirs = (
+            sampler.sample(shots, append_observables=True, bit_packed=True) for sampler in samplers
+        )
+        yield _check_statistics("detectors", ours, theirs, columns, np.zeros((0, columns), np.bool_), seed)
 
 
 def crosscheck(circuit: Circuit | str, shots: int = 10_000, seed: int | None = None) -> CrosscheckReport:
     """Compare fsim with stim on the Jordan-Wigner image of a circuit.
 
     For a unitary circuit the tableaus are compared, and for any other the affine spaces of the noiseless
-    records. Both checks are exact. Noise is compared over `shots` shots by a statistical test that a
-    correct simulator fails with a probability below one in a million.
+    records. Both checks are exact. Noisy records, and detectors, are compared over `shots` shots by a
+    statistical test that a correct simulator fails with a probability below one in a million.
 
     >>> import fsim
     >>> fsim.crosscheck("BRAID4 g1 g2 g4 g7\\nM 0 1 2 3")

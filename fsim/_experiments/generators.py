@@ -6,16 +6,21 @@ from collections.abc import Callable
 from typing import Any
 
 from fsim._circuit import Circuit
+from fsim._experiments.codes import kitaev_chain, majorana_color_code, majorana_surface_code
 from fsim._experiments.monitored import loop_model, monitored
 
 GENERATORS: dict[str, Callable[..., Circuit]] = {
-    generator.__name__: generator for generator in (loop_model, monitored)
+    generator.__name__: generator
+    for generator in (kitaev_chain, majorana_color_code, majorana_surface_code, loop_model, monitored)
 }
 
 
 def generated(name: str, **parameters: Any) -> Circuit:
     """A circuit of a named family.
 
+    kitaev_chain(distance, rounds, noise, readout_noise=None)
+    majorana_color_code(distance, rounds, noise, readout_noise=None, ancillas=False)
+    majorana_surface_code(distance, rounds, noise, readout_noise=None, size=None)
     loop_model(modes, layers, measure_rate=0.5, braid_rate=0.25, boundary="open", seed=None)
     monitored(modes, layers, measure_rate=0.1, boundary="open", seed=None)
 

@@ -10,7 +10,6 @@ from fsim._arrays import Bytes, Integers, Records, bounds_of
 # The letter and the number of bits of each part of a shot, as in [("D", 24), ("L", 1)].
 Sections = list[tuple[str, int]]
 
-FORMATS = ("01", "b8", "r8", "hits", "dets", "ptb64")
 _CHUNK_BITS = 1 << 22
 
 
@@ -63,12 +62,12 @@ class ShotWriter:
     """Writes batches of packed shots to a stream. The total for ptb64 must be a multiple of 64."""
 
     def __init__(self, stream: BinaryIO, format_name: str, sections: Sections) -> None:
-        self._stream, self._columns = stream, sum(count for _, count in sections)
+        self._stream, self.columns = stream, sum(count for _, count in sections)
         self._group = 64 if format_name == "ptb64" else 1
-        self._waiting = np.zeros((0, -(-self._columns // 8)), np.uint8)
+        self._waiting = np.zeros((0, -(-self.columns // 8)), np.uint8)
         self._encode: Callable[[Bytes, int], Records | bytes]
         if format_name == "hits":
-            self._encode = _sparse_text([str(column) for column in range(self._columns)], "", ",")
+            self._encode = _sparse_text([str(column) for column in range(self.columns)], "", ",")
         elif format_name == "dets":
             names = [f" {letter}{index}" for letter, count in sections for index in range(count)]
             self._encode = _sparse_text(names, "shot", "")
@@ -80,9 +79,9 @@ class ShotWriter:
         if len(self._waiting):
             packed = np.concatenate([self._waiting, packed])
         packed, self._waiting = np.split(packed, [len(packed) // self._group * self._group])
-        size = max(_CHUNK_BITS // (self._columns + 1) // self._group, 1) * self._group
+        size = max(_CHUNK_BITS // (self.columns + 1) // self._group, 1) * self._group
         for start in range(0, len(packed), size):
-            data = self._encode(packed[start : start + size], self._columns)
+            data = self._encode(packed[start : start + size], self.columns)
             self._stream.write(data if isinstance(data, bytes) else data.tobytes())
 
 

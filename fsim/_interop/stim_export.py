@@ -10,7 +10,7 @@ from fsim._arrays import Indices, Records
 from fsim._errors import LimitError
 from fsim._interop import stim_lines as lines
 from fsim._interop import stim_noise as noise
-from fsim._language.gates import GATES, PHASE, Gate, Role, Takes
+from fsim._language.gates import END, GATES, PHASE, REPEAT, Gate, Role, Takes
 from fsim._language.listing import Listing
 from fsim._language.targets import (
     INDEX,
@@ -173,19 +173,19 @@ def clifford_steps(listing: Listing) -> Steps:
         raise refusal(listing, clash, "stim has no circuit for that.") from None
 
 
-def export_circuit(listing: Listing) -> stim.Circuit:
+def export_text(listing: Listing) -> str:
+    """The image in stim's language. Unlike stim's own printing, this rounds no probability."""
     qubits = listing.totals.modes + listing.totals.qubits
     if qubits > _STIM_QUBITS:
         raise LimitError(f"The image has {qubits:,} qubits, and stim's limit is 2^24 = {_STIM_QUBITS:,}.")
     steps, exporter = clifford_steps(listing), _Exporter(listing)
     if qubits * len(steps.targets) > 1 << 24:
         require_memory(16 * _string_lengths(steps), "The Jordan-Wigner image of this circuit")
-    text = [
-        line
-        for step in steps.rows
-        for line in exporter.step(step, steps.targets[step["start"] : step["stop"]])
-    ]
-    circuit = stim.Circuit("\n".join(text))
-    if circuit.num_qubits < qubits:
-        circuit.append("I", [qubits - 1])
-    return circuit
+    text, depth = [], 0
+    for step in steps.rows:
+        depth -= step["gate"] == END.code
+        for line in exporter.step(step, steps.targets[step["start"] : step["stop"]]):
+            text.append("    " * depth + line.rstrip())
+        depth += step["gate"] == REPEAT.code
+    image = "\n".join(text)
+    return image if stim.Circuit(image).num_qubits == qubits else f"{image}\nI {qubits - 1}".lstrip()

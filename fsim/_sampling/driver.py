@@ -77,16 +77,13 @@ class Driver:
 
         run_workers(work, workers, cost)
 
-    def sample(
-        self, method: Method, shots: int, out: Records, first: int = 0, count: int | None = None
-    ) -> None:
-        """Fill a packed or boolean array with `count` bits of each shot, from bit `first` on."""
-        wanted = method.columns if count is None else count
-        if out.dtype == np.uint8 and wanted == method.columns:
+    def sample(self, method: Method, shots: int, out: Records, columns: int) -> None:
+        """Fill a packed or boolean array with the first bits of each shot."""
+        if out.dtype == np.uint8 and columns == method.columns:
             self.fill(method, shots, out)
         else:
             self.fill(
-                method, shots, lambda at, rows: copy_columns(rows, first, wanted, out[at : at + len(rows)])
+                method, shots, lambda at, rows: copy_columns(rows, 0, columns, out[at : at + len(rows)])
             )
 
     def batches(self, method: Method, shots: int) -> Iterator[Bytes]:

@@ -63,7 +63,7 @@ class MeasurementSampler:
         """
         shots = whole_number(shots, "shots")
         out = new_output(shots, self._plan.totals.measurements, bit_packed)
-        self._driver.sample(self._method(shots), shots, out)
+        self._driver.sample(self._method(shots), shots, out, self._plan.totals.measurements)
         return out
 
     def _batches(self, shots: int) -> Iterator[Bytes]:

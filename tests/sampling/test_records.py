@@ -6,11 +6,9 @@ from hypothesis import given
 
 import fsim
 from fsim._engines import gf2
-from fsim._sampling.driver import Driver
 from fsim._sampling.methods import AffineSpace, EachShot, ErrorFrames
-from fsim._sampling.plan import Plan
 from tests.support import dense
-from tests.support.checks import CASES, assert_follows, assert_rates
+from tests.support.checks import CASES, assert_follows, assert_rates, sample_by
 from tests.support.circuits import CLIFFORD, FERMIONIC, NOISE, PAIRING, circuits, write
 
 NEED_GAUSSIAN = ("ramsey", "noise_between_t_gates", "phase_in_a_loop", "beam_splitter", "gaussian")
@@ -18,13 +16,6 @@ NEED_GAUSSIAN = ("ramsey", "noise_between_t_gates", "phase_in_a_loop", "beam_spl
 
 def sample(text, shots, **options):
     return fsim.Circuit(text).compile_sampler(seed=1).sample(shots, **options)
-
-
-def sample_by(make_method, text, shots):
-    method = make_method(Plan(fsim.Circuit(text)._listing))
-    packed = np.empty((shots, -(-method.columns // 8)), np.uint8)
-    Driver(seed=2, threads=1).fill(method, shots, packed)
-    return gf2.unpack(packed, method.columns)
 
 
 def frames(plan):

@@ -7,6 +7,11 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
+import fsim
+from fsim._engines import gf2
+from fsim._sampling.driver import Driver
+from fsim._sampling.plan import Plan
+
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
 CASES = json.loads((DATA / "cases.json").read_text())
@@ -36,3 +41,11 @@ def assert_follows(shots, probabilities):
     bits = np.array([[0] + [int(bit) for bit in record] for record in probabilities])
     odd = (bits[:, :, None] ^ bits[:, None, :]).reshape(len(bits), -1).T
     assert_rates(odd @ seen, len(shots), odd @ chances)
+
+
+def sample_by(make_method, text, shots):
+    """Shots from one bulk method, whatever a sampler would choose."""
+    method = make_method(Plan(fsim.Circuit(text)._listing))
+    packed = np.empty((shots, -(-method.columns // 8)), np.uint8)
+    Driver(seed=2, threads=1).fill(method, shots, packed)
+    return gf2.unpack(packed, method.columns)

@@ -1,0 +1,139 @@
+"""The commands and their flags."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import fsim
+
+_FORMATS = ("01", "b8", "r8", "hits", "dets", "ptb64")
+_GENERATORS = ("kitaev_chain", "majorana_color_code", "majorana_surface_code", "loop_model", "monitored")
+BAD_INPUT = 2
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
+
+    def flag(self, name: str, summary: str, **options: Any) -> None:
+        """Add a flag in stim's spelling, and with hyphens for its underscores."""
+        spellings = dict.fromkeys([f"--{name}", f"--{name.replace('_', '-')}"])
+        self.add_argument(*spellings, help=summary, **options)
+
+    def switch(self, name: str, summary: str) -> None:
+        self.flag(name, summary, action="store_true")
+
+
+class _Parameter(argparse.Action):
+    """Collect the flags that were given as keyword arguments."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        namespace.parameters = {**namespace.parameters, self.dest: True if self.nargs == 0 else values}
+
+
+def _count(minimum: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        from decimal import Decimal, InvalidOperation
+
+        try:
+            value = Decimal(text)
+            if minimum <= value < 10**30 and value == int(value):
+                return int(value)
+        except InvalidOperation:
+            pass
+        raise argparse.ArgumentTypeError(f"expected a whole number from {minimum}, not {text!r}")
+
+    return parse
+
+
+def _add_sampling_flags(command: _Parser) -> None:
+    command.flag("shots", "how many shots to draw (default 1)", type=_count(0), default=1)
+    command.flag("seed", "fixes the samples", type=_count(0))
+    command.flag("threads", "default: the cores that the process may use", type=_count(1))
+    command.flag("out_format", "one of stim's result formats (default 01)", choices=_FORMATS, default="01")
+
+
+def _add_generator_flags(command: _Parser) -> None:
+    def parameter(name: str, summary: str, **options: Any) -> None:
+        command.flag(name, summary, action=_Parameter, dest=name, **options)
+
+    command.set_defaults(parameters={})
+    parameter("distance", "codes: the distance", type=int)
+    parameter("rounds", "codes: the noisy rounds of checks (default: the distance)", type=int)
+    parameter("noise", "codes: the probability of each error", type=float)
+    parameter("readout_noise", "codes: the probability of a wrong bit (default: the noise)", type=float)
+    parameter("ancillas", "majorana_color_code: measure through noisy gates on ancilla qubits", nargs=0)
+    parameter("size", "majorana_surface_code: hexagons along a side, in place of a distance", type=int)
+    parameter("modes", "loop_model and monitored: the length of the chain", type=int)
+    parameter("layers", "loop_model and monitored: the depth", type=int)
+    parameter("measure_rate", "loop_model and monitored: the probability of a measurement", type=float)
+    parameter("braid_rate", "loop_model: the probability of a braid", type=float)
+    parameter("boundary", "loop_model and monitored (default open)", choices=("open", "periodic"))
+    parameter("seed", "loop_model and monitored: fixes the circuit", type=_count(0))
+
+
+def build_parser() -> _Parser:
+    parser = _Parser(prog="fsim", description="A stabilizer simulator for fermions.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"fsim {fsim.__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def add(name: str, summary: str, reads: str = "circuit") -> _Parser:
+        aliases = [name.replace("_", "-")] if "_" in name else []
+        command = commands.add_parser(
+            name, aliases=aliases, help=summary, description=summary, allow_abbrev=False
+        )
+        command.set_defaults(command=name)
+        if reads:
+            command.add_argument("file", nargs="?", help=f"the {reads} (default: standard input)")
+            command.flag("in", f"another way to name the {reads}", dest="in_file", metavar="FILE")
+        if reads == "circuit":
+            summary = "the circuit's language (default: stim for a file named *.stim, else fsim)"
+            command.flag("from", summary, dest="language", choices=("stim", "fsim"))
+        command.flag("out", "write here, and only on success (default: standard output)", metavar="FILE")
+        return command
+
+    sample = add("sample", "sample measurement records")
+    _add_sampling_flags(sample)
+    sample.switch("counts", "print how often each record came up")
+
+    detect = add("detect", "sample detection events")
+    _add_sampling_flags(detect)
+    detect.switch(
+        "append_observables", "put the observables after the detectors, as the dets format always does"
+    )
+    detect.flag("obs_out", "write the observables to this file", metavar="FILE")
+    detect.flag("obs_out_format", "its format (default 01)", choices=_FORMATS, default="01")
+
+    analyze = add("analyze_errors", "write the detector error model")
+    analyze.switch(
+        "decompose_errors", "split errors into pieces that flip two detectors at most, for matching"
+    )
+    summary = "treat a channel's outcomes as independent, if their probabilities are below P (default 1)"
+    analyze.flag(
+        "approximate_disjoint_errors", summary, type=float, nargs="?", const=1.0, default=0.0, metavar="P"
+    )
+    analyze.switch("allow_gauge_detectors", "accept detectors that are random without noise")
+    analyze.switch("ignore_decomposition_failures", "keep whole the errors that cannot be split")
+    analyze.switch("flatten_loops", "write every pass of a loop out")
+    analyze.switch("fold_loops", "keep loops as loops, which is the default")
+
+    gen = add("gen", "write a generated circuit", reads="")
+    gen.add_argument("name", nargs="?", help=f"one of {', '.join(_GENERATORS)}")
+    gen.flag("code", "another way to give the name", metavar="NAME")
+    _add_generator_flags(gen)
+
+    tableau = add("tableau", "show where a fermionic Clifford circuit takes each creation operator")
+    tableau.switch("json", "print the permutation, signs and phases as JSON")
+
+    crosscheck = add("crosscheck", "compare with stim on the Jordan-Wigner image; exit 1 on disagreement")
+    crosscheck.flag(
+        "shots", "for the statistical test of noise (default 10000)", type=_count(1), default=10_000
+    )
+    crosscheck.flag("seed", "fixes the samples", type=_count(0))
+
+    convert = add("convert", "write a circuit in stim's language or in fsim's")
+    convert.flag("to", "the language to write", choices=("stim", "fsim"), required=True)
+
+    gates = add("gates", "print the gate reference", reads="")
+    gates.add_argument("names", nargs="*", help="only these gates")
+    return parser
