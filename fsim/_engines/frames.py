@@ -6,7 +6,7 @@ multiplied in at random, which does nothing to the state and makes undetermined 
 
 from typing import NamedTuple
 
-from fsim._arrays import Bytes, Indices, Integers, Records, Words
+from fsim._arrays import Bytes, Indices, Integers, Records, Words, aligned_zeros
 from fsim._engines.labels import relabel, slot
 from fsim._engines.program import (
     FIRST_MAJORANA_ROW,
@@ -25,12 +25,19 @@ from fsim._engines.streams import (
     gap_scale,
     nonempty_subset,
     random_slab,
+    random_subset,
     start_slabs,
     start_stream,
     weighted_choice,
 )
-from fsim._engines.vectors import SLAB, Vector, halted, load_slab, slab_of, store
+from fsim._engines.vectors import SLAB, Vector, halted, load_slab, or_of, slab_of, store
 from fsim._jit import inlined, kernel, subroutine
+
+
+# From this probability on, drawing whole slabs costs less than skipping from fault to fault.
+COMMON = 0.03
+_MOST_MEMBERS = 4
+_ALL = 1 - 1e-14  # A share of what is left that differs from all of it by rounding alone.
 
 
 class Frames(NamedTuple):
@@ -47,8 +54,13 @@ class Frames(NamedTuple):
     results: Words
     columns: int
     detectors: int
+    struck: Words  # Scratch: a slab for each string of a DEPOLARIZE, zero between channels.
     stream: Words
     passes_left: Integers
+
+
+def struck_slabs() -> Words:
+    return aligned_zeros(_MOST_MEMBERS * SLAB)
 
 
 @inlined
@@ -75,30 +87,75 @@ def _multiply(program: Program, frames: Frames, string: int, shots: Vector) -> N
 
 
 @inlined
-def _multiply_one(program: Program, frames: Frames, string: int, word: int, bit: int) -> None:
-    start, stop = span(program, string)
-    for at in range(start, stop):
-        frames.slabs[slot(frames.labels, dual(program, program.rows[at])) * SLAB + word] ^= bit
+def _strike(program: Program, frames: Frames, first: int, count: int) -> None:
+    """Multiply by the strings from `first` on where the scratch slabs say, and clear those."""
+    for member in range(count):
+        _multiply(program, frames, first + member, load_slab(frames.struck, member * SLAB))
+        store(frames.struck, member * SLAB, slab_of(0))
 
 
 @subroutine
-def _add_noise(program: Program, frames: Frames, op: Records) -> None:
-    width, probability, stream = int(op["width"]), float(op["value"]), frames.stream
+def _add_rare_noise(program: Program, frames: Frames, op: Records) -> None:
+    """Skip from fault to fault."""
+    width, probability, stream, struck = int(op["width"]), float(op["value"]), frames.stream, frames.struck
     trials, scale = (op["stop"] - op["start"]) // width * BLOCK_SHOTS, gap_scale(probability)
     trial = gap(stream, scale)
     while trial < trials:
-        first = int(op["start"]) + trial // BLOCK_SHOTS * width
-        word, bit = trial >> 6 & (SLAB - 1), 1 << (trial & 63)
-        if width == 1:
-            _multiply_one(program, frames, first, word, bit)
-        elif op["code"] == Op.CHANNEL:
-            chosen = weighted_choice(stream, program.numbers, int(op["param"]), width, probability)
-            _multiply_one(program, frames, first + chosen, word, bit)
+        channel = trial // BLOCK_SHOTS
+        first, word, bit = int(op["start"]) + channel * width, trial >> 6 & (SLAB - 1), trial & 63
+        trial += 1 + gap(stream, scale)
+        if op["code"] == Op.CHANNEL:
+            if width > 1:
+                first += weighted_choice(stream, program.numbers, int(op["param"]), width, probability)
+            start, stop = span(program, first)
+            for at in range(start, stop):
+                frames.slabs[slot(frames.labels, dual(program, program.rows[at])) * SLAB + word] ^= 1 << bit
         else:
             subset = nonempty_subset(stream, width)
+            for member in range(_MOST_MEMBERS):
+                struck[member * SLAB + word] |= (subset >> member & 1) << bit
+            if trial // BLOCK_SHOTS != channel:
+                _strike(program, frames, first, width)
+
+
+@subroutine
+def _add_common_noise(program: Program, frames: Frames, op: Records) -> None:
+    """Decide all the shots of a channel at once."""
+    width, stream, struck = int(op["width"]), frames.stream, frames.struck
+    for first in range(op["start"], op["stop"], width):
+        waiting = random_subset(stream, slab_of(-1), float(op["value"]))
+        if op["code"] == Op.CHANNEL:
+            rest = 0.0
             for member in range(width):
-                _multiply_one(program, frames, first + member, word, bit * (subset >> member & 1))
-        trial += 1 + gap(stream, scale)
+                rest += program.numbers[op["param"] + member]
+            for member in range(width):
+                weight = program.numbers[op["param"] + member]
+                chosen = waiting if weight >= rest * _ALL else random_subset(stream, waiting, weight / rest)
+                _multiply(program, frames, first + member, chosen)
+                waiting, rest = waiting ^ chosen, rest - weight
+        else:
+            while or_of(waiting):  # The shots that drew the empty subset draw again.
+                served = slab_of(0)
+                for member in range(width):
+                    chosen = waiting & random_slab(stream)
+                    _flip(struck, member, chosen)
+                    served |= chosen
+                waiting ^= served
+            _strike(program, frames, first, width)
+
+
+@subroutine
+def _misreport(frames: Frames, first: int, count: int, probability: float) -> None:
+    if probability >= COMMON:
+        for index in range(first, first + count):
+            _flip(frames.record, index & frames.record_mask, random_subset(frames.stream, slab_of(-1), probability))
+        return
+    scale = gap_scale(probability)
+    trial = gap(frames.stream, scale)
+    while trial < count * BLOCK_SHOTS:
+        index = (first + trial // BLOCK_SHOTS) & frames.record_mask
+        frames.record[index * SLAB + (trial >> 6 & (SLAB - 1))] ^= 1 << (trial & 63)
+        trial += 1 + gap(frames.stream, scale)
 
 
 @subroutine
@@ -114,12 +171,7 @@ def _measure(program: Program, frames: Frames, op: Records, recorded: int) -> in
             _multiply(program, frames, string + 1, flipped)
         _multiply(program, frames, string, random_slab(frames.stream))
     if op["value"] > 0:
-        scale = gap_scale(float(op["value"]))
-        trial = gap(frames.stream, scale)
-        while trial < (recorded - earlier) * BLOCK_SHOTS:
-            index = (earlier + trial // BLOCK_SHOTS) & frames.record_mask
-            frames.record[index * SLAB + (trial >> 6 & (SLAB - 1))] ^= 1 << (trial & 63)
-            trial += 1 + gap(frames.stream, scale)
+        _misreport(frames, earlier, recorded - earlier, float(op["value"]))
     return recorded
 
 
@@ -163,7 +215,10 @@ def _run_block(program: Program, frames: Frames, halt: Bytes) -> None:
         elif code == Op.MEASURE or code == Op.MEASURE_RESET or code == Op.RESET:
             recorded = _measure(program, frames, op, recorded)
         elif code == Op.DEPOLARIZE or code == Op.CHANNEL:
-            _add_noise(program, frames, op)
+            if op["value"] < COMMON * (op["width"] if code == Op.CHANNEL else 1):
+                _add_rare_noise(program, frames, op)
+            else:
+                _add_common_noise(program, frames, op)
         elif (code == Op.DETECTOR or code == Op.OBSERVABLE) and frames.detectors >= 0:
             flipped = slab_of(0)
             for at in range(op["start"], op["stop"]):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsim._arrays import Bytes, Floats, Indices, Records, Words, aligned_zeros
+from fsim._arrays import Bytes, Floats, Indices, Integers, Records, Words, aligned_zeros
 from fsim._engines.interpreter import UNDETERMINED, Shot, interpret
 from fsim._engines.labels import slot
 from fsim._engines.program import Layout, Op, Program, dual, entangled_rows, span
@@ -21,6 +21,7 @@ from fsim._memory import require_memory
 
 BLOCK = 2 * LANE
 _BLOCK_COLUMNS = 64 * LANE
+_CACHED_WORD, _CLOCK = range(2)
 
 
 class Table(NamedTuple):
@@ -30,9 +31,10 @@ class Table(NamedTuple):
     phases: Bytes
     width: int
     stride: int
-    # Word `cached[0]` of every row, side by side, so that the search of a pivot's column is sequential.
+    # One x word of every row, side by side, so that the search of a pivot's column is sequential.
     column: Words
-    cached: Words
+    last_pivot: Integers  # By 64 * word + bit: the value of the clock when that column was last a pivot.
+    counters: Integers  # Indexed by _CACHED_WORD and _CLOCK.
     # Scratch: the image of the string at hand, where its non-zero blocks start, and the slots to change.
     image: Words
     active: Indices
@@ -55,10 +57,18 @@ def blank(layout: Layout) -> Table:
     require_room(layout)
     rows, width = layout.rows, _row_width(layout.rows)
     stride = width | BLOCK  # An odd number of cache lines spreads a column over all the cache's sets.
-    column, cached = aligned_zeros(rows + 4 * LANE), np.zeros(1, np.int64)
-    scratch = aligned_zeros(width), np.zeros(width // BLOCK, np.int32), np.zeros(len(column), np.int32)
+    column = aligned_zeros(rows + 4 * LANE)
     return Table(
-        aligned_zeros(rows * stride), np.zeros(rows, np.uint8), width, stride, column, cached, *scratch
+        bits=aligned_zeros(rows * stride),
+        phases=np.zeros(rows, np.uint8),
+        width=width,
+        stride=stride,
+        column=column,
+        last_pivot=np.zeros(64 * width, np.int64),
+        counters=np.zeros(2, np.int64),
+        image=aligned_zeros(width),
+        active=np.zeros(width // BLOCK, np.int32),
+        chosen=np.zeros(len(column), np.int32),
     )
 
 
@@ -86,12 +96,12 @@ def add_vacuum(table: Table, string: Words, first: int, modes: int, qubits: int)
             table.phases[2 * column + 1] = 1
         table.bits[even + word] |= bit
         table.bits[odd + word + LANE] |= bit
-    _cache_column(table, table.cached[0])
+    _cache_column(table, table.counters[_CACHED_WORD])
 
 
 @subroutine
 def _cache_column(table: Table, word: int) -> None:
-    table.cached[0] = word
+    table.counters[_CACHED_WORD] = word
     for row in range(len(table.phases)):
         table.column[row] = table.bits[row * table.stride + word]
 
@@ -135,7 +145,7 @@ def _multiply(table: Table, target: int, phase: int, blocks: int) -> None:
         store(table.bits, row + block, load_lane(table.bits, row + block) ^ x)
         store(table.bits, row + block + LANE, z ^ load_lane(table.image, block + LANE))
     table.phases[target] = (table.phases[target] + phase + 2 * popcount(xor_of(crossings))) & 3
-    table.column[target] ^= table.image[table.cached[0]]
+    table.column[target] ^= table.image[table.counters[_CACHED_WORD]]
 
 
 @inlined
@@ -167,16 +177,32 @@ def _evolve(program: Program, labels: Indices, table: Table, op: Records, at: in
 
 
 @inlined
-def pivot_word(table: Table) -> int:
-    """A word in which the image has an X part, the cached one if that will do, or -1."""
-    if table.image[table.cached[0]]:
-        return table.cached[0]
-    for block in range(table.width - BLOCK, -1, -BLOCK):
-        if or_of(load_lane(table.image, block)):
-            for word in range(block + LANE - 1, block - 1, -1):
-                if table.image[word]:
-                    return word
-    return -1
+def _has_x_part(table: Table) -> bool:
+    present = lane_of(0)
+    for block in range(0, table.width, BLOCK):
+        present |= load_lane(table.image, block)
+    return or_of(present) != 0
+
+
+@inlined
+def _choose_pivot(table: Table) -> int:
+    """Of the image's X bits, the one whose column was last a pivot, as 64 * word + bit.
+
+    A column is a stabilizer, and a measurement costs a row product for each of its factors. The youngest one
+    has spread the least. Choosing it also keeps the others from filling in.
+    """
+    pivot, latest = 0, -1
+    for block in range(0, table.width, BLOCK):
+        for word in range(block, block + LANE):
+            bits = table.image[word]
+            while bits:
+                place = 64 * word + lowest_bit(bits)
+                bits &= bits - 1
+                recency = 2 * table.last_pivot[place] + (word == table.counters[_CACHED_WORD])
+                pivot, latest = (place, recency) if recency > latest else (pivot, latest)
+    table.counters[_CLOCK] += 1
+    table.last_pivot[pivot] = table.counters[_CLOCK]
+    return pivot
 
 
 @inlined
@@ -200,13 +226,12 @@ def _measure(program: Program, labels: Indices, table: Table, string: int, draw:
     the string's own factors, so nothing is ever transposed.
     """
     phase = load_image(program, labels, table, string)
-    word = pivot_word(table)
-    if word < 0:
+    if not _has_x_part(table):
         return phase >> 1
-    outcome = int(draw < 0.5)
-    if word != table.cached[0]:
+    outcome, pivot = int(draw < 0.5), _choose_pivot(table)
+    word, bit = pivot >> 6, pivot & 63
+    if word != table.counters[_CACHED_WORD]:
         _cache_column(table, word)
-    bit = lowest_bit(table.image[word])
     start, stop = span(program, string)
     for at in range(start, stop):
         table.column[slot(labels, dual(program, program.rows[at]))] ^= 1 << bit
@@ -230,7 +255,7 @@ def peek(program: Program, labels: Indices, table: Table, values: Floats) -> Non
     """The expectation of each of a program's strings."""
     for string in range(len(values)):
         phase = load_image(program, labels, table, string)
-        values[string] = 1 - phase if pivot_word(table) < 0 else 0
+        values[string] = 0 if _has_x_part(table) else 1 - phase
 
 
 @kernel

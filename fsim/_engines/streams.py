@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fsim._arrays import Floats, Words, aligned_zeros, checked_seed
-from fsim._engines.vectors import SLAB, Vector, load_slab, shift_down, store
+from fsim._engines.vectors import SLAB, Vector, load_slab, or_of, shift_down, slab_of, store
 from fsim._jit import inlined, subroutine
 
 Key = tuple[int, int, int, int]
@@ -77,6 +77,18 @@ def random_slab(stream: Words) -> Vector:
     store(stream, _SLABS + 2 * SLAB, c ^ (b << 17))
     store(stream, _SLABS + 3 * SLAB, d << 45 | d >> 19)
     return (total << 23 | total >> 41) + a
+
+
+@inlined
+def random_subset(stream: Words, shots: Vector, probability: float) -> Vector:
+    """Each set bit is kept with exactly this probability, by comparing binary digits until all differ."""
+    kept = slab_of(0)
+    while probability > 0 and or_of(shots):
+        tied = shots & random_slab(stream)
+        digit = int(probability >= 0.5)
+        kept |= (shots ^ tied) & slab_of(-digit)
+        shots, probability = tied, 2 * probability - digit
+    return kept
 
 
 @inlined

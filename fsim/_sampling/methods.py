@@ -89,8 +89,9 @@ class ErrorFrames(Method):
         steps = (
             10 * work.ops + 2 * work.sites + 3 * work.factors + 10 * (work.measurements + plan.layout.rows)
         )
+        noise = 10 * (work.channels + BLOCK_SHOTS * min(work.faults, frames.COMMON * work.channels))
         self.block_nanoseconds = (
-            steps + _TRANSPOSE_NANOSECONDS * self.columns + 10 * BLOCK_SHOTS * work.faults
+            steps + noise + _TRANSPOSE_NANOSECONDS * self.columns
         )
         self._base: Words | None = None
 
@@ -109,6 +110,7 @@ class ErrorFrames(Method):
             results,
             self.columns,
             plan.totals.detectors if self._detect else -1,
+            frames.struck_slabs(),
             new_stream(),
             loop_counters(),
         )

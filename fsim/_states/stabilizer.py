@@ -35,6 +35,8 @@ class StabilizerState(CliffordState):
         old, width = earlier.layout, earlier.table.width
         stabilizer.rows_of(self.table)[: old.rows, :width] = stabilizer.rows_of(earlier.table)
         self.table.phases[: old.rows], self._parity[:width] = earlier.table.phases, earlier._parity
+        self.table.last_pivot[: 64 * width] = earlier.table.last_pivot
+        self.table.counters[:] = earlier.table.counters
         modes, qubits = layout.modes - old.modes, layout.qubits - old.qubits
         stabilizer.add_vacuum(self.table, self._parity, old.rows // 2, modes, qubits)
         new_modes, new_qubits = np.split(self.labels[old.rows :], [2 * modes])

@@ -1,0 +1,1 @@
+"""fsim beside its peers. Run `python -m benchmarks` in a checkout."""
