@@ -72,7 +72,11 @@ def run(workload: Workload, quick: bool, runs: int) -> dict[str, Any]:
             theirs[peer.name].append(min(seconds))
 
     def ratio(slower: list[float], faster: list[float]) -> float | None:
-        return statistics.median(a / b for a, b in zip(slower, faster, strict=True)) if slower and faster else None
+        return (
+            statistics.median(a / b for a, b in zip(slower, faster, strict=True))
+            if slower and faster
+            else None
+        )
 
     return {
         "workload": workload.name,
@@ -80,7 +84,12 @@ def run(workload: Workload, quick: bool, runs: int) -> dict[str, Any]:
         "two_thread_gain": ratio(ours, two_threads),
         "times_floor": ratio(ours, floor),
         "peers": [
-            {"name": p.name, "seconds": statistics.median(theirs[p.name]), "ratio": ratio(theirs[p.name], ours), "target": p.target}
+            {
+                "name": p.name,
+                "seconds": statistics.median(theirs[p.name]),
+                "ratio": ratio(theirs[p.name], ours),
+                "target": p.target,
+            }
             for p in contest.peers
         ],
     }

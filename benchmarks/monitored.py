@@ -24,10 +24,14 @@ def paulimer_run(circuit: fsim.Circuit) -> Callable[[], Any]:
                 image = fsim.MajoranaString(text).to_stim()
                 letters = {qubit: "_XYZ"[image[qubit]] for qubit in image.pauli_indices()}
                 operators[text] = paulimer.SparsePauli(letters, exponent=2 * (image.sign == -1))
-            steps.append((simulation.measure if item.name == "M" else simulation.apply_pauli_exp, operators[text]))
+            steps.append(
+                (simulation.measure if item.name == "M" else simulation.apply_pauli_exp, operators[text])
+            )
 
     def run() -> Any:
-        state = simulation.with_capacity(circuit.num_modes, circuit.num_measurements, circuit.num_measurements)
+        state = simulation.with_capacity(
+            circuit.num_modes, circuit.num_measurements, circuit.num_measurements
+        )
         for method, operator in steps:
             method(state, operator)
         return state
@@ -57,7 +61,10 @@ def _contest(circuit: fsim.Circuit, stim_target: float, paulimer_target: float) 
         if from_stim:
             _assert_possible(circuit, ours.tolist())
 
-    peers = [Peer("stim", stim_target, [lambda: stim_simulator(image)]), Peer("paulimer", paulimer_target, [paulimer_run(circuit)])]
+    peers = [
+        Peer("stim", stim_target, [lambda: stim_simulator(image)]),
+        Peer("paulimer", paulimer_target, [paulimer_run(circuit)]),
+    ]
     return Contest(lambda threads: circuit.compile_sampler(threads=threads).sample(1)[0], peers, check)
 
 

@@ -33,10 +33,15 @@ def records(circuit: fsim.Circuit, image: stim.Circuit, shots: int, target: floa
 
 def detectors(circuit: fsim.Circuit, image: stim.Circuit, shots: int, target: float) -> Contest:
     def ours(threads: int) -> Any:
-        return circuit.compile_detector_sampler(threads=threads).sample(shots, separate_observables=True, bit_packed=True)
+        return circuit.compile_detector_sampler(threads=threads).sample(
+            shots, separate_observables=True, bit_packed=True
+        )
 
     def check(mine: Any, theirs: Any) -> None:
-        _assert_same_rates(np.hstack([part[:_CHECKED_SHOTS] for part in mine]), np.hstack([part[:_CHECKED_SHOTS] for part in theirs[:2]]))
+        _assert_same_rates(
+            np.hstack([part[:_CHECKED_SHOTS] for part in mine]),
+            np.hstack([part[:_CHECKED_SHOTS] for part in theirs[:2]]),
+        )
 
     forms = [
         lambda: image.compile_detector_sampler().sample(shots, separate_observables=True, bit_packed=True),
@@ -83,7 +88,9 @@ def _surface(kind: Any, distance: int, noise: float, shots: int, target: float) 
         size = distance // 2 | 1 if quick else distance
         return kind(*surface_code(size, noise), shots // 20 if quick else shots, target)
 
-    return Workload(f"surface {kind.__name__}, d = {distance}" + f", noise {noise}" * (noise != 0.001), prepare)
+    return Workload(
+        f"surface {kind.__name__}, d = {distance}" + f", noise {noise}" * (noise != 0.001), prepare
+    )
 
 
 STATES = Workload("state sampling", _states)

@@ -45,7 +45,9 @@ def _check(ours: fsim.Tableau, theirs: stim.TableauSimulator) -> None:
 
 def _parsed(circuit: fsim.Circuit, target: float) -> Contest:
     image = circuit.to_stim()
-    return Contest(lambda _: our_tableau(circuit), [Peer("stim", target, [lambda: stim_simulator(image)])], _check)
+    return Contest(
+        lambda _: our_tableau(circuit), [Peer("stim", target, [lambda: stim_simulator(image)])], _check
+    )
 
 
 def _chain(quick: bool) -> fsim.Circuit:
@@ -62,5 +64,7 @@ def _from_text(quick: bool) -> Contest:
 WORKLOADS = [
     Workload("chain", lambda quick: _parsed(_chain(quick), 15)),
     Workload("chain from text", _from_text),
-    Workload("all-to-all", lambda quick: _parsed(all_to_all_circuit(*((256, 16) if quick else (1024, 64))), 1000)),
+    Workload(
+        "all-to-all", lambda quick: _parsed(all_to_all_circuit(*((256, 16) if quick else (1024, 64))), 1000)
+    ),
 ]

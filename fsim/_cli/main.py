@@ -10,7 +10,8 @@ _INTERRUPTED = 130
 
 
 def _complain(message: object) -> int:
-    print(f"fsim: {message}", file=sys.stderr)
+    lines = [line for line in str(message).splitlines() if line.strip()]  # One paragraph, even from stim.
+    print("fsim:", "\n".join(lines), file=sys.stderr)
     return BAD_INPUT
 
 

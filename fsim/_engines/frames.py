@@ -33,7 +33,6 @@ from fsim._engines.streams import (
 from fsim._engines.vectors import SLAB, Vector, halted, load_slab, or_of, slab_of, store
 from fsim._jit import inlined, kernel, subroutine
 
-
 # From this probability on, drawing whole slabs costs less than skipping from fault to fault.
 COMMON = 0.03
 _MOST_MEMBERS = 4
@@ -148,7 +147,11 @@ def _add_common_noise(program: Program, frames: Frames, op: Records) -> None:
 def _misreport(frames: Frames, first: int, count: int, probability: float) -> None:
     if probability >= COMMON:
         for index in range(first, first + count):
-            _flip(frames.record, index & frames.record_mask, random_subset(frames.stream, slab_of(-1), probability))
+            _flip(
+                frames.record,
+                index & frames.record_mask,
+                random_subset(frames.stream, slab_of(-1), probability),
+            )
         return
     scale = gap_scale(probability)
     trial = gap(frames.stream, scale)

@@ -90,9 +90,7 @@ class ErrorFrames(Method):
             10 * work.ops + 2 * work.sites + 3 * work.factors + 10 * (work.measurements + plan.layout.rows)
         )
         noise = 10 * (work.channels + BLOCK_SHOTS * min(work.faults, frames.COMMON * work.channels))
-        self.block_nanoseconds = (
-            steps + noise + _TRANSPOSE_NANOSECONDS * self.columns
-        )
+        self.block_nanoseconds = steps + noise + _TRANSPOSE_NANOSECONDS * self.columns
         self._base: Words | None = None
 
     def with_base(self, base: Words) -> "ErrorFrames":

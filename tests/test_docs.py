@@ -1,0 +1,58 @@
+"""Every example of the manual runs.
+
+A `pycon` block is a doctest, a `python` block is executed, a `console` block's commands must print what
+follows them, and an `fsim` block must parse. Each page runs in a folder of its own with the example files.
+"""
+
+import doctest
+import re
+import shlex
+import shutil
+import sys
+
+import matplotlib
+import pytest
+
+import fsim
+from fsim._language.reference import reference_table
+from tests.support import shell
+from tests.support.checks import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def run_console(block):
+    functions = f'fsim() {{ {shlex.join(shell.FSIM)} "$@"; }}; set -o pipefail; PATH={shlex.quote(sys.prefix)}/bin:$PATH; '
+    for command, expected in re.findall(r"(?m)^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", block):
+        result = shell.run(["bash", "-c", functions + command])
+        assert result.returncode == (2 if expected.startswith("fsim: ") else 0), result.stderr
+        printed = result.stderr if result.returncode else result.stdout
+        assert doctest.OutputChecker().check_output(expected, printed, FLAGS), f"{command}\n{printed}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("Agg")
+    names = {"fsim": fsim}
+    text = page.read_text(encoding="utf-8")
+    for language, block in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", text):
+        assert language in ("pycon", "python", "console", "fsim", "sh", "text")
+        if language == "pycon":
+            example = doctest.DocTestParser().get_doctest(block, names, page.name, str(page), 0)
+            assert not doctest.DocTestRunner(optionflags=FLAGS).run(example, clear_globs=False).failed
+            names = example.globs
+        elif language == "python":
+            exec(block, names)
+        elif language == "console":
+            run_console(block)
+        elif language == "fsim":
+            assert len(fsim.Circuit(block))
+    for link in re.findall(r"\]\(([\w./-]+)[#)]", text):
+        assert (page.parent / link).exists()
+
+
+def test_the_gate_reference_is_that_of_the_gate_table():
+    assert reference_table() in (ROOT / "docs" / "circuits.md").read_text(encoding="utf-8")
