@@ -21,6 +21,14 @@ if TYPE_CHECKING:
     from fsim._experiments.crosscheck import crosscheck as crosscheck
     from fsim._experiments.generators import generated as generated
     from fsim._majorana_tableau import MajoranaTableau as MajoranaTableau
+    from fsim._operators.molecules import Molecule as Molecule
+    from fsim._operators.molecules import read_fcidump as read_fcidump
+    from fsim._operators.operators import FermionOperator as FermionOperator
+    from fsim._operators.operators import MajoranaOperator as MajoranaOperator
+    from fsim._operators.operators import QubitOperator as QubitOperator
+    from fsim._operators.operators import commutator as commutator
+    from fsim._operators.tapering import Tapering as Tapering
+    from fsim._operators.tapering import taper as taper
     from fsim._sampling.detectors import DetectorSampler as DetectorSampler
     from fsim._sampling.records import MeasurementSampler as MeasurementSampler
     from fsim._simulator import Simulator as Simulator
@@ -33,6 +41,9 @@ _HOMES = {
     "_experiments.crosscheck": ("CrosscheckReport", "crosscheck"),
     "_experiments.generators": ("generated",),
     "_majorana_tableau": ("MajoranaTableau",),
+    "_operators.molecules": ("Molecule", "read_fcidump"),
+    "_operators.operators": ("FermionOperator", "MajoranaOperator", "QubitOperator", "commutator"),
+    "_operators.tapering": ("Tapering", "taper"),
     "_sampling.detectors": ("DetectorSampler",),
     "_sampling.records": ("MeasurementSampler",),
     "_simulator": ("Simulator",),

@@ -1,5 +1,6 @@
 """Names for array types, and checks on the numbers that callers pass in."""
 
+import math
 import numbers
 import operator
 from typing import Any
@@ -26,6 +27,24 @@ def whole_number(value: Any, name: str, minimum: int = 0) -> int:
     if number < minimum:
         raise ValueError(f"{name} must be at least {minimum}, not {number}.")
     return number
+
+
+def real_number(value: Any, name: str) -> float:
+    """Return `value` as a float, or explain why it cannot be the argument `name`."""
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}.")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}.")
+    return float(value)
+
+
+def fock_state(occupations: Any) -> Integers:
+    """Occupations, given as a sequence or as text such as "1100"."""
+    digits = [ord(digit) - ord("0") for digit in occupations] if isinstance(occupations, str) else occupations
+    bits = np.array(digits)
+    if bits.ndim != 1 or not ((bits == 0) | (bits == 1)).all():
+        raise ValueError("A Fock state is a sequence of occupations, each 0 or 1.")
+    return bits.astype(np.int64)
 
 
 def probability(value: Any, name: str) -> float:

@@ -1,18 +1,15 @@
 """Circuit, and the items that iterating over one gives."""
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from fsim._arrays import Records, whole_number
-from fsim._files import replacing
+from fsim._files import read_text, replacing
 from fsim._language import transforms
 from fsim._language.appending import append_row
-from fsim._language.decoding import decode
 from fsim._language.gates import BY_NAME, GATES
 from fsim._language.listing import Listing, ListingBuilder, Source, Totals, top_level
 from fsim._language.parser import parse
@@ -89,11 +86,7 @@ class Circuit:
     @classmethod
     def from_file(cls, path: Any) -> Self:
         """Read a circuit from a path, or from an open file. One named `*.stim` is converted."""
-        if hasattr(path, "read"):
-            data, name = path.read(), str(getattr(path, "name", ""))
-        else:
-            data, name = Path(path).read_bytes(), os.fspath(path)
-        return cls._of(read_listing(data if isinstance(data, str) else decode(data), name))
+        return cls._of(read_listing(*read_text(path)))
 
     @classmethod
     def from_stim(cls, circuit: "stim.Circuit | str") -> Self:

@@ -10,7 +10,7 @@ class _LocatedError(ValueError):
 
 
 class CircuitError(_LocatedError):
-    """A circuit is malformed. `line` is the line at fault, counted from 1."""
+    """A circuit, an operator or an FCIDUMP file is malformed. `line` is the line at fault, counted from 1."""
 
 
 class NotSimulableError(_LocatedError):

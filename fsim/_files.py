@@ -1,11 +1,22 @@
-"""Write a file so that a failure leaves the old one as it was."""
+"""Read a file however it was saved, and write one so that a failure leaves the old one as it was."""
 
 import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
+
+from fsim._language.decoding import decode
+
+
+def read_text(path: Any) -> tuple[str, str]:
+    """The text and the name of a path or of an open file."""
+    if hasattr(path, "read"):
+        data, name = path.read(), str(getattr(path, "name", ""))
+    else:
+        data, name = Path(path).read_bytes(), os.fspath(path)
+    return data if isinstance(data, str) else decode(data), name
 
 
 @contextmanager

@@ -17,14 +17,15 @@ from fsim._circuit import Circuit, as_listing
 from fsim._engines.interpreter import DRAW_LIKELIER, new_shot
 from fsim._engines.program import FIRST_MAJORANA_ROW, SPARE, Layout, work_of
 from fsim._engines.streams import new_stream
-from fsim._errors import NotSimulableError
 from fsim._language.listing import mode_count
-from fsim._language.printer import error_in_row
-from fsim._language.transforms import first_nonunitary
+from fsim._language.transforms import require_unitary
 from fsim._lowering.assembly import assemble
 from fsim._lowering.lower import exact_clifford_steps
 from fsim._lowering.pending import Interference
 from fsim._lowering.refusals import refusal
+from fsim._operators.bases import TO_FERMIONS, substituted
+from fsim._operators.conjugation import by_clifford
+from fsim._operators.operators import FermionOperator, as_string_or_operator
 from fsim._states.stabilizer import StabilizerState
 
 if TYPE_CHECKING:
@@ -101,9 +102,7 @@ class MajoranaTableau:
     def from_circuit(cls, circuit: Circuit | str, num_modes: int | None = None) -> Self:
         """The unitary of a circuit of Majorana Cliffords, on `num_modes` modes if that is given."""
         listing = as_listing(circuit)
-        blocker = first_nonunitary(listing)
-        if blocker is not None:
-            raise error_in_row(NotSimulableError, listing, blocker, "a tableau needs a unitary circuit")
+        require_unitary(listing, "a tableau")
         layout = Layout(mode_count(num_modes, listing.totals.modes), listing.totals.qubits)
         require_room(layout)
         try:
@@ -150,8 +149,16 @@ class MajoranaTableau:
         return self._clifford.layout.qubits
 
     def __call__(self, operand: Any) -> Any:
-        """U O U†, for a MajoranaString O or its text."""
-        return self._clifford.image(MajoranaString(operand))
+        """U O U†, for an operator, a MajoranaString, or the text of either."""
+        value = as_string_or_operator(operand)
+        if isinstance(value, MajoranaString):
+            return self._clifford.image(value)
+        if self.num_modes and not self.num_qubits:
+            value._require_qubits(0, "the tableau")
+        terms = by_clifford(value._expanded(), self._clifford)
+        return value._transformed(
+            substituted(terms, TO_FERMIONS) if isinstance(value, FermionOperator) else terms
+        )
 
     def then(self, second: "MajoranaTableau") -> "MajoranaTableau":
         """This unitary followed by another."""

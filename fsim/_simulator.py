@@ -173,6 +173,26 @@ class Simulator:
         if string.weight:
             self._run.advance(_measuring_listing(string), DRAW_ONE if desired_value else DRAW_ZERO)
 
+    def expectation(self, operator: Any) -> float | complex:
+        """The expectation of an operator of any of the three types, of a string, or of the text of either.
+
+        It is a float if the operator is Hermitian. A QubitOperator acts on the qubits, never on the modes.
+
+        >>> import fsim
+        >>> sim = fsim.Simulator()
+        >>> sim.do("BRAID g1 g2")
+        >>> sim.expectation(fsim.FermionOperator("n0 n1"))
+        0.5
+        """
+        from fsim._operators.expectation import expectation
+        from fsim._operators.operators import as_string_or_operator
+
+        value = as_string_or_operator(operator)
+        if not isinstance(value, MajoranaString):
+            return expectation(value, self._run)
+        mean = complex(self._expectation(value))
+        return mean if value.sign.imag else mean.real
+
     def occupations(self) -> Floats:
         """The expectation of n_p for every mode."""
         chunks = np.array_split(np.arange(self.num_modes), 1 + (self.num_modes >> 18))

@@ -1,6 +1,5 @@
 """Tableau: an element of the fermionic Clifford group."""
 
-import cmath
 import operator
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from fsim._algebra.strings import MajoranaString, sorting_parity
-from fsim._arrays import Complexes, Floats, Integers, Records, checked_seed
+from fsim._arrays import Complexes, Floats, Integers, Records, checked_seed, fock_state
 from fsim._circuit import Circuit, as_listing
 from fsim._engines import permutation
 from fsim._engines.permutation import Wiring
@@ -22,19 +21,14 @@ from fsim._lowering.folding import foldable, synthesize, wiring_of
 from fsim._lowering.refusals import angle_hint
 from fsim._lowering.steps import listing_of_steps, steps_of
 from fsim._memory import require_memory
-from fsim._turns import QUARTER, TOLERANCE, TURN, snap_turns, to_radians
+from fsim._operators.conjugation import fermions_by_wiring, majoranas_by_wiring
+from fsim._operators.notation import row_string, string_row
+from fsim._operators.operators import FermionOperator, MajoranaOperator, as_string_or_operator
+from fsim._operators.terms import terms_of
+from fsim._turns import QUARTER, TOLERANCE, TURN, phase_factors, snap_turns, to_radians
 
 if TYPE_CHECKING:
     import stim
-
-_QUARTER_FACTORS = (1, 1j, -1, complex(0, -1))
-
-
-def phase_factor(turn: int) -> complex:
-    """exp(i turn), exact at multiples of pi/2."""
-    if turn % QUARTER == 0:
-        return complex(_QUARTER_FACTORS[turn // QUARTER % 4])
-    return cmath.exp(1j * float(to_radians(np.array(turn))))
 
 
 def _read_only(array: Records) -> Records:
@@ -153,20 +147,33 @@ class Tableau:
         return Tableau._of, (self._wiring,)
 
     def __call__(self, operand: Any) -> Any:
-        """U O U†, for a MajoranaString O or its text. The string must stay a string."""
-        string = MajoranaString(operand)
-        inside = [index for index in string.majoranas if index < 2 * len(self)]
-        outside = string.majoranas[len(inside) :]
-        images = self.permutation[inside].tolist()
-        present = set(images)
-        for image in images:
-            if self.phases[image >> 1] and image ^ 1 not in present:
-                raise NotSimulableError(
-                    f"The phase on mode {image >> 1} turns {string} into a sum of strings."
-                )
-        flips = int(np.count_nonzero(self._wiring.wires & 1)) if len(outside) % 2 else 0
-        negated = sorting_parity(images) + int(np.count_nonzero(self.signs[inside] < 0)) + flips
-        return MajoranaString._of(string._power + 2 * negated, [*sorted(images), *outside], string._paulis)
+        """U O U†, for an operator, a MajoranaString, or the text of either.
+
+        A FermionOperator keeps its number of strings and their ranks. A MajoranaString stays one, unless
+        a phase turns it into a MajoranaOperator.
+
+        >>> import fsim
+        >>> print(fsim.Tableau.from_circuit("PAIR_H 0 1")(fsim.FermionOperator("0^ n1")))
+        1j [1 h0]
+        """
+        value = as_string_or_operator(operand)
+        if isinstance(value, MajoranaString):
+            image = majoranas_by_wiring(terms_of([string_row(value)]), self._wiring)
+            if image.size > 1:
+                return MajoranaOperator()._transformed(image)
+            factors, coefficient = next(image.rows())
+            string, weight = row_string(factors)
+            return string * (weight * coefficient)
+        value._require_qubits(0, "a Tableau")
+        act = fermions_by_wiring if isinstance(value, FermionOperator) else majoranas_by_wiring
+        return value._of(act(value._terms, self._wiring))
+
+    def _image(self, string: MajoranaString) -> MajoranaString:
+        """The image under S of a string on the tableau's modes."""
+        indices = list(string._majoranas)
+        images = self.permutation[indices].tolist()
+        negated = sorting_parity(images) + int(np.count_nonzero(self.signs[indices] < 0))
+        return MajoranaString._of(2 * negated, sorted(images))
 
     def apply_to_fock_state(self, occupations: Sequence[int] | Records | str) -> tuple[Records, complex]:
         """The occupations m and the amplitude in U|n> = amplitude |m>, global phase included.
@@ -177,11 +184,7 @@ class Tableau:
         >>> fsim.Tableau.from_circuit("PAIR_H 0 2").apply_to_fock_state([1, 0, 1])
         (array([0, 0, 0]), 1j)
         """
-        bits = np.array(
-            [ord(digit) - ord("0") for digit in occupations] if isinstance(occupations, str) else occupations
-        )
-        if bits.ndim != 1 or not np.isin(bits, (0, 1)).all():
-            raise ValueError("A Fock state is a sequence of occupations, each 0 or 1.")
+        bits = fock_state(occupations)
         if len(bits) < len(self):
             raise ValueError(
                 f"The tableau has {len(self)} modes, and the state gives only {len(bits)} occupations."
@@ -189,7 +192,7 @@ class Tableau:
         result, turn = permutation.on_fock_state(
             permutation.padded(self._wiring, len(bits)), np.flatnonzero(bits)
         )
-        return result.astype(np.int64), phase_factor(int(snap_turns(np.array(turn))))
+        return result.astype(np.int64), complex(phase_factors(snap_turns(np.array(turn))))
 
     def to_unitary_matrix(self) -> Complexes:
         """The 2^M by 2^M matrix, with mode 0 as the most significant bit."""
@@ -219,7 +222,7 @@ class Tableau:
             raise NotSimulableError(
                 f"The phase {angle} on mode {mode} is not Clifford, so stim cannot hold it."
             )
-        return tableau_of(self, len(self), 0)
+        return tableau_of(self._image, len(self), 0)
 
     def __str__(self) -> str:
         """Where each creation operator goes."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fsim._arrays import Floats, Integers
+from fsim._arrays import Complexes, Floats, Integers
 
 # The odd factor makes pi/3, pi/5, pi/7, pi/9 and the like exact. Twice TURN still fits an int64.
 TURN = 2**42 * 27 * 25 * 7 * 11 * 13
@@ -24,3 +24,9 @@ def snap_turns(turns: Integers) -> Integers:
     """Replace each angle within the tolerance of a multiple of pi/4 by that multiple."""
     nearest = (turns + EIGHTH // 2) // EIGHTH * EIGHTH
     return np.where(np.abs(turns - nearest) <= TOLERANCE, nearest, turns) % TURN
+
+
+def phase_factors(turns: Integers) -> Complexes:
+    """exp(i turn), exact at multiples of pi/2."""
+    quarters = np.array([1, 1j, -1, complex(0, -1)])[turns // QUARTER % 4]
+    return np.where(turns % QUARTER, np.exp(1j * to_radians(turns)), quarters)

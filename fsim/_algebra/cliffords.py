@@ -77,8 +77,12 @@ class Clifford:
         stabilizer.rows_of(state.table)[:] = np.stack(lanes, axis=2).reshape(len(x), -1)
         return state
 
+    def images(self, strings: Program) -> tuple[Bools, Integers]:
+        """The bits and powers of the images of a program's strings."""
+        return _images(self._state, strings)
+
     def _act(self, bits: Bools, powers: Integers) -> tuple[Bools, Integers]:
-        return _images(self._state, _strings_program(bits, powers, self.layout))
+        return self.images(_strings_program(bits, powers, self.layout))
 
     def padded(self, other: Layout) -> "Clifford":
         """The same unitary on at least the modes and qubits of `other`."""
@@ -114,7 +118,7 @@ class Clifford:
         on_qubits = (rows >= offset) & (rows < offset + 2 * own.qubits)
         inside = on_qubits | (rows < own.first_qubit_row)
         held = (rows - on_qubits * (offset - own.first_qubit_row))[inside]
-        bits, powers = _images(self._state, program_of_strings(np.array([0, len(held)]), power, held, own))
+        bits, powers = self.images(program_of_strings(np.array([0, len(held)]), power, held, own))
         images = np.flatnonzero(bits[0])
         images[images >= own.first_qubit_row] += offset - own.first_qubit_row
         return from_rows(int(powers[0]), sorted(images.tolist() + rows[~inside].tolist()), offset)

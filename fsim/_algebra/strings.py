@@ -36,6 +36,7 @@ Paulis = tuple[tuple[int, str], ...]
 _SIGNS = (1, 1j, -1, complex(0, -1))
 _SIGN_TEXTS = ("", "i*", "-", "-i*")
 _SIGN = re.compile(r" *([-+]?) *(?:((?:i|1j)) *\*? *(?=[^ *]))?")
+_PARITY = re.compile(r"\(-1\)\^\(n[0-9]{1,9}(?:\+n[0-9]{1,9})*\)")
 _LETTERS = {PAULI_X: "X", PAULI_Y: "Y", PAULI_Z: "Z", QUBIT: "Z"}
 _KINDS = {"X": PAULI_X, "Y": PAULI_Y, "Z": PAULI_Z}
 
@@ -73,6 +74,8 @@ def _parse(text: str) -> tuple[int, list[int], list[tuple[int, str]]]:
     sign = _SIGN.match(plain)
     assert sign is not None
     body = plain[sign.end() :]
+    if _PARITY.fullmatch(body.replace(" ", "")):
+        body = "*".join(f"g{2 * int(mode)}*g{2 * int(mode) + 1}" for mode in re.findall("n *([0-9]+)", body))
     codes = [] if body in ("", "I") else [int(code) for code in parse_targets(body)]
     if len(split_products(codes)) > 1:
         raise ValueError("a string is one product. Join its factors with '*'")
@@ -190,7 +193,7 @@ class MajoranaString:
             elif mine != letter:
                 paulis[qubit] = "XYZ".replace(mine, "").replace(letter, "")
                 power += 1 if mine + letter in "XYZX" else 3
-        return self._of(power, majoranas, sorted(paulis.items()))
+        return MajoranaString._of(power, majoranas, sorted(paulis.items()))
 
     def _operand(self, other: Any) -> "MajoranaString | None":
         if isinstance(other, MajoranaString | str):

@@ -134,6 +134,12 @@ def build_parser() -> _Parser:
     convert = add("convert", "write a circuit in stim's language or in fsim's")
     convert.flag("to", "the language to write", choices=("stim", "fsim"), required=True)
 
+    taper = add("taper", "find a molecule's Z2 symmetries and taper its Hamiltonian", reads="FCIDUMP file")
+    taper.flag("sector", "a sign for each symmetry, as in --sector=+-- (default: the Hartree-Fock one)")
+    taper.flag(
+        "atol", "Pauli terms up to this size count as noise (default 1e-12)", type=float, default=1e-12
+    )
+
     gates = add("gates", "print the gate reference", reads="")
     gates.add_argument("names", nargs="*", help="only these gates")
     return parser

@@ -1,6 +1,7 @@
 """One function a command. Each imports only what it needs, since numba is slow to load."""
 
 import json
+import re
 from argparse import Namespace
 from contextlib import ExitStack
 from pathlib import Path
@@ -117,6 +118,31 @@ def convert(arguments: Namespace) -> None:
     # Text that is on its way to fsim's language, and is not named as fsim's, comes from stim.
     language = arguments.language or ("fsim" if name.lower().endswith(".fsim") else "stim")
     write_text(arguments.out, fsim.Circuit._of(read_listing(text, name, language)))
+
+
+def taper(arguments: Namespace) -> None:
+    """Everything but the Hamiltonian is a comment, so QubitOperator reads the output as it is."""
+    from fsim._operators.molecules import molecule_of
+    from fsim._operators.notation import PAULIS, format_sum
+
+    announce_compilation()
+    molecule = molecule_of(*read_input(arguments))
+    if arguments.sector is None:
+        tapering = fsim.taper(molecule.hamiltonian, reference=molecule.hartree_fock, atol=arguments.atol)
+    else:
+        marks = re.findall(r"[-+]?1|[^, ]", arguments.sector)
+        signs = [{"+": 1, "+1": 1, "1": 1, "-": -1, "-1": -1}.get(mark, 0) for mark in marks]
+        tapering = fsim.taper(molecule.hamiltonian, sector=signs, atol=arguments.atol)
+    lines = [
+        f"# {2 * molecule.num_orbitals} modes, {len(tapering.symmetries)} symmetries, {tapering.num_qubits} qubits"
+    ]
+    lines += [
+        f"# {symmetry} = {sign:+}"
+        for symmetry, sign in zip(tapering.symmetries, tapering.sector or (), strict=True)
+    ]
+    if tapering.reference is not None:
+        lines.append(f"# reference: {''.join(map(str, tapering.reference))}")
+    write_text(arguments.out, "\n".join([*lines, format_sum(tapering.hamiltonian.terms, PAULIS, "\n")]))
 
 
 def gates(arguments: Namespace) -> None:

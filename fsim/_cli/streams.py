@@ -4,13 +4,11 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, BinaryIO
 
 from fsim._arrays import Bytes
 from fsim._circuit import Circuit, read_listing
-from fsim._files import replacing
-from fsim._language.decoding import decode
+from fsim._files import read_text, replacing
 
 
 def read_input(arguments: Namespace) -> tuple[str, str]:
@@ -19,12 +17,12 @@ def read_input(arguments: Namespace) -> tuple[str, str]:
         raise ValueError("name the input once: either as an argument or with --in.")
     name = arguments.file if arguments.in_file is None else arguments.in_file
     if name not in (None, "-"):
-        return decode(Path(name).read_bytes()), name
+        return read_text(name)
     if sys.stdin is None:
         raise ValueError("there is no input: name a file.")
     if sys.stdin.isatty():
         print("fsim: reading standard input. End it with Ctrl-D.", file=sys.stderr)
-    return decode(sys.stdin.buffer.read()), "<stdin>"
+    return read_text(sys.stdin.buffer)[0], "<stdin>"
 
 
 def read_circuit(arguments: Namespace) -> Circuit:

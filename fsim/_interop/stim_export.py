@@ -27,6 +27,7 @@ from fsim._lowering.folding import has_free_phase, is_long
 from fsim._lowering.lower import folded_steps, without_phases
 from fsim._lowering.pending import Interference
 from fsim._lowering.refusals import refusal
+from fsim._lowering.rotations import groups_of, mode_rotations, string_of
 from fsim._lowering.rules import MOVES
 from fsim._lowering.steps import Steps
 from fsim._memory import require_memory
@@ -40,9 +41,8 @@ def _words(values: Iterable[object]) -> str:
 
 
 def _rotations(gate: Gate, eighths: int, modes: list[int]) -> Iterator[str]:
-    for coefficient, slots in gate.rotations:
-        codes = [MAJORANA | 2 * modes[slot // 2] + slot % 2 for slot in slots]
-        yield from lines.rotate(lines.image_of(codes, 0), round(coefficient * eighths))
+    for string, turn in mode_rotations(gate, eighths * EIGHTH, modes):
+        yield from lines.rotate(lines.image_of_string(string, 0), turn // EIGHTH)
 
 
 @cache
@@ -78,10 +78,6 @@ def _mode_gates(gate: Gate, eighths: int, codes: Indices) -> Iterator[str]:
             yield from _rotations(gate, eighths, group)
 
 
-def _groups(products: list[list[int]], size: int) -> Iterator[list[list[int]]]:
-    return (products[at : at + size] for at in range(0, len(products), size))
-
-
 class _Exporter:
     def __init__(self, listing: Listing) -> None:
         self._listing, self._modes = listing, listing.totals.modes
@@ -90,25 +86,25 @@ class _Exporter:
         return "!" * bool(code & NEGATED) + str((code & INDEX) + (self._modes if code & KIND != MODE else 0))
 
     def _unitary(self, gate: Gate, eighths: int, codes: list[int]) -> Iterator[str]:
-        modes, products = self._modes, split_products(codes)
+        modes = self._modes
         if gate.role == Role.QUBIT_GATE:
             yield f"{gate.name} {_words(map(self._qubit, codes))}"
         elif gate.role == Role.CPHASE:
             yield f"{'CZ' if eighths else 'I'} {_words(codes)}"
         elif gate.role == Role.CONTROL:
-            for first, second in _groups(products, 2):
+            for first, second in groups_of(codes, 2):
                 if first[0] & KIND == RECORD:
                     yield from lines.feed_back(first[0] & INDEX, lines.image_of(second, modes))
                 else:
-                    yield from lines.control(lines.string_of(first), lines.string_of(second), modes)
+                    yield from lines.control(string_of(first), string_of(second), modes)
         else:
-            for group in _groups(products, gate.arity):
+            for group in groups_of(codes, gate.arity):
                 pauli = lines.image_of([code for product in group for code in product], modes)
                 yield from lines.apply(pauli) if gate.role == Role.APPLY else lines.rotate(pauli, eighths)
 
     def _noise(self, gate: Gate, args: list[float], codes: list[int]) -> Iterator[str]:
         if gate.role != Role.DEPOLARIZE:
-            for group in _groups(split_products(codes), len(args)):
+            for group in groups_of(codes, len(args)):
                 yield from noise.channel([lines.image_of(product, self._modes) for product in group], args)
             return
         for at in range(0, len(codes), gate.arity):

@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from fsim._algebra.strings import MajoranaString, factors_of, jordan_wigner
+from fsim._algebra.strings import MajoranaString, jordan_wigner
+from fsim._lowering.rotations import controlled_phase, string_of
+from fsim._turns import EIGHTH
 
 
 class Pauli(NamedTuple):
@@ -30,10 +32,6 @@ def image_of_string(string: MajoranaString, modes: int) -> Pauli:
     negated, letters = jordan_wigner(string._majoranas)
     letters.update((modes + qubit, letter) for qubit, letter in string._paulis)
     return Pauli(negated != (string._power == 2), letters)
-
-
-def string_of(codes: list[int]) -> MajoranaString:
-    return MajoranaString._of(*factors_of(codes))
 
 
 def image_of(codes: list[int], modes: int) -> Pauli:
@@ -88,6 +86,5 @@ def control(first: MajoranaString, second: MajoranaString, modes: int) -> Iterat
         yield from apply(a) if b.negated else ()
         yield from apply(b) if a.negated else ()
     else:
-        yield from rotate(a, -1)
-        yield from rotate(b, -1)
-        yield from rotate(image_of_string(first * second, modes), 1)
+        for string, turn in controlled_phase(first, second):
+            yield from rotate(image_of_string(string, modes), turn // EIGHTH)

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from fsim._arrays import Indices, Records
-from fsim._errors import CircuitError, LimitError
 from fsim._language.arguments import check_arguments, index_limit_error, parse_arguments
 from fsim._language.census import Fault, take_census
 from fsim._language.decoding import simplify
 from fsim._language.gates import REPEAT, Gate, Takes, find_gate
 from fsim._language.listing import ListingBuilder, listing_of
 from fsim._language.parser import parse_targets
-from fsim._language.printer import error_at
+from fsim._language.printer import located
 from fsim._language.targets import INDEX_LIMIT, JOINED, MAJORANA, MODE, PAULI_Z, QUBIT
 from fsim._language.validation import require_room, validated
 from fsim._memory import require_memory
@@ -104,10 +103,8 @@ def append_row(builder: ListingBuilder, name: str, targets: Any, arg: Any, kind:
             raise ValueError("a loop is appended as `circuit += body * count`")
         args = _arguments(gate, arg)
         codes = target_codes(gate, targets, kind)
-    except LimitError as error:
-        raise error_at(LimitError, builder.source, line, f"append({name!r}, ...)", error) from None
     except (ValueError, OverflowError) as error:
-        raise error_at(CircuitError, builder.source, line, f"append({name!r}, ...)", error) from None
+        raise located(builder.source, line, f"append({name!r}, ...)", error) from None
     earlier = builder.totals.measurements
     totals, fault, _, _ = take_census(
         ([gate.code], [0, len(codes)], [0, len(args)], codes, list(args)), earlier

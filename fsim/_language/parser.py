@@ -9,12 +9,12 @@ import re
 import numpy as np
 
 from fsim._arrays import Indices, bounds_of
-from fsim._errors import CircuitError, LimitError
+from fsim._errors import LimitError
 from fsim._language.arguments import index_limit_error, parse_arguments
 from fsim._language.decoding import simplify, unify_newlines
 from fsim._language.gates import END, REPEAT, find_gate
 from fsim._language.listing import MAX_STEPS, Listing, Source
-from fsim._language.printer import error_at, shorten
+from fsim._language.printer import located, shorten
 from fsim._language.scanner import scan_targets
 from fsim._language.targets import INDEX_LIMIT
 from fsim._language.validation import validated
@@ -132,10 +132,8 @@ def parse(text: str, name: str = "", earlier: int = 0) -> Listing:
     def written(line: int) -> str:
         return text.split("\n", line)[line - 1]
 
-    def located(line: int, error: ValueError) -> ValueError:
-        if isinstance(error, LimitError):
-            return error_at(LimitError, source, line, written(line), error)
-        return error_at(CircuitError, source, line, written(line), error)
+    def on_line(line: int, error: ValueError) -> ValueError:
+        return located(source, line, written(line), error)
 
     reader = _Reader()
     for number, line in enumerate(lines, 1):
@@ -145,12 +143,12 @@ def parse(text: str, name: str = "", earlier: int = 0) -> Listing:
             elif statement := line.lstrip():
                 reader.read_instruction(statement, number)
         except ValueError as error:
-            raise located(number, error) from None
+            raise on_line(number, error) from None
 
     data = _encode(reader.targets)
     codes, bounds, fault = scan_targets(data, len(reader.heads))
     if fault >= 0:
-        raise located(reader.lines[data.count(b"\n", 0, fault)], _target_error(data, fault))
+        raise on_line(reader.lines[data.count(b"\n", 0, fault)], _target_error(data, fault))
     listing = Listing(
         np.array([code for code, _ in reader.heads], np.uint8),
         bounds,
@@ -162,5 +160,5 @@ def parse(text: str, name: str = "", earlier: int = 0) -> Listing:
     )
     listing = validated(listing, earlier, written)
     if reader.open_loops:
-        raise located(reader.open_loops[-1], ValueError("this block is never closed. Add a '}'"))
+        raise on_line(reader.open_loops[-1], ValueError("this block is never closed. Add a '}'"))
     return listing

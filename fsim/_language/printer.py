@@ -59,5 +59,12 @@ def error_at(kind: type[E], source: Source, line: int, text: str, cause: object)
     return kind(f"{source.place(line)}: {sentence}\n    {shorten(text)}", line)
 
 
+def located(source: Source, line: int, text: str, cause: Exception) -> ValueError:
+    """An error that carried its cause alone, given its place. A LimitError stays one."""
+    if isinstance(cause, LimitError):
+        return error_at(LimitError, source, line, text, cause)
+    return error_at(CircuitError, source, line, text, cause)
+
+
 def error_in_row(kind: type[E], listing: Listing, row: int, cause: object) -> E:
     return error_at(kind, listing.source, int(listing.lines[row]), quote_row(listing, row), cause)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fsim._arrays import Indices, Records, bounds_of, ranges
-from fsim._errors import CircuitError, LimitError
+from fsim._errors import CircuitError, LimitError, NotSimulableError
 from fsim._language.gates import BY_NAME, END, GATES, IS_NOISE, REPEAT, ROLES, Args, Gate, Role, Takes
 from fsim._language.listing import EMPTY, MAX_STEPS, Listing, ListingBuilder, listing_of
 from fsim._language.printer import error_in_row
@@ -44,6 +44,12 @@ def first_nonunitary(listing: Listing) -> int | None:
     roles = ROLES[listing.gates]
     rows = np.flatnonzero((roles > Role.QUBIT_GATE) & (roles < Role.ANNOTATION))
     return int(rows[0]) if len(rows) else _first_reader(listing)
+
+
+def require_unitary(listing: Listing, purpose: str) -> None:
+    blocker = first_nonunitary(listing)
+    if blocker is not None:
+        raise error_in_row(NotSimulableError, listing, blocker, f"{purpose} needs a unitary circuit")
 
 
 def _first_reader(listing: Listing) -> int | None:

@@ -10,7 +10,7 @@ import fsim
 from fsim._cli.arguments import build_parser
 from fsim._experiments.generators import GENERATORS
 from fsim._sampling import driver
-from tests.support.checks import counts_of
+from tests.support.checks import DATA, MOLECULES, counts_of
 
 FORMATS = ["01", "b8", "r8", "hits", "dets", "ptb64"]
 BELL = "BRAID g1 g2\nM 0 1\n"
@@ -151,3 +151,16 @@ def test_out_is_replaced_only_on_success(cli, monkeypatch, tmp_path):
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"shots": "precious"}
     assert cli("sample --out shots", "M !0").status == 0
     assert Path("shots").read_text() == "1\n"
+
+
+def test_taper_prints_an_operator_under_comments(cli):
+    path = DATA / "molecules" / "h2.fcidump"
+    text = cli(f"taper {path}").text
+    assert "# (-1)^(n0+n2) = -1\n# (-1)^(n0+n3) = -1\n# reference: 1\n" in text
+    lowest = np.linalg.eigvalsh(fsim.QubitOperator(text).to_sparse().toarray())[0]
+    assert lowest == pytest.approx(MOLECULES["h2"]["fci_energy"], abs=1e-7)
+    for sector in ("+--", "1,-1,-1"):
+        assert fsim.QubitOperator(
+            cli(f"taper --sector={sector}", path.read_text()).text
+        ) == fsim.QubitOperator(text)
+    assert "each of the 3 symmetries" in cli(f"taper {path} --sector=+x-").error

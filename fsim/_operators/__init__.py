@@ -1,0 +1,1 @@
+"""Sums of fermionic, Majorana and Pauli strings, and what acts on them."""

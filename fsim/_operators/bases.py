@@ -1,0 +1,217 @@
+"""Changes of basis: a mode's letters written in other letters, and the Jordan-Wigner transformation."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fsim._arrays import Complexes, Floats, Indices, Integers
+from fsim._jit import inlined, kernel
+from fsim._operators.products import CHUNK, require_room
+from fsim._operators.summing import CANCELLED, positions, total
+from fsim._operators.terms import (
+    ANNIHILATE,
+    CREATE,
+    EVEN_MAJORANA,
+    HOLE,
+    LETTER,
+    LETTER_BITS,
+    ODD_MAJORANA,
+    ONE,
+    PARITY,
+    PARTICLE,
+    PRODUCT_LETTERS,
+    PRODUCT_WEIGHTS,
+    QUBIT_SITES,
+    Terms,
+    X,
+    blank_terms,
+    factor,
+    filled,
+)
+
+
+class Substitution(NamedTuple):
+    """Rule r writes a letter as the sum over k of weights[r, letter, k] times letters[r, letter, k].
+
+    It keeps a letter for which it lists zeros. `rules[p]` is the rule of mode p. The last entry serves for
+    all further sites. Letters keep their oddness, so no signs arise.
+    """
+
+    rules: Indices
+    letters: Integers
+    weights: Complexes
+
+
+def _everywhere(sums: dict[int, dict[int, complex]]) -> Substitution:
+    """Rule 1 for every mode. Rule 0 changes nothing."""
+    letters, weights = np.zeros((2, LETTER + 1, 2), np.int64), np.zeros((2, LETTER + 1, 2), np.complex128)
+    for letter, parts in sums.items():
+        letters[1, letter], weights[1, letter] = list(parts), list(parts.values())
+    return Substitution(np.ones(1, np.int32), letters, weights)
+
+
+WITHOUT_HOLES = _everywhere({HOLE: {ONE: 1, PARTICLE: -1}})
+TO_MAJORANAS = _everywhere(
+    {
+        CREATE: {EVEN_MAJORANA: 0.5, ODD_MAJORANA: -0.5j},
+        ANNIHILATE: {EVEN_MAJORANA: 0.5, ODD_MAJORANA: 0.5j},
+        PARTICLE: {ONE: 0.5, PARITY: -0.5},
+        HOLE: {ONE: 0.5, PARITY: 0.5},
+    }
+)
+TO_FERMIONS = _everywhere(
+    {
+        EVEN_MAJORANA: {CREATE: 1, ANNIHILATE: 1},
+        ODD_MAJORANA: {CREATE: 1j, ANNIHILATE: -1j},
+        PARITY: {ONE: 1, PARTICLE: -2},
+    }
+)
+
+
+def _rules_on(modes: Integers, rules: Integers | int) -> Indices:
+    by_mode = np.zeros(modes.max(initial=-1) + 2, np.int32)
+    by_mode[modes] = rules
+    return by_mode
+
+
+def only_on(substitution: Substitution, modes: Integers) -> Substitution:
+    return substitution._replace(rules=_rules_on(modes, 1))
+
+
+def phase_rotation(modes: Integers, angles: Floats) -> Substitution:
+    """D g D† for the Majoranas of these modes, with D = exp(i Σ angle n)."""
+    letters, weights = (
+        np.zeros((len(modes) + 1, LETTER + 1, 2), np.int64),
+        np.zeros((len(modes) + 1, LETTER + 1, 2), np.complex128),
+    )
+    letters[1:, EVEN_MAJORANA] = letters[1:, ODD_MAJORANA] = EVEN_MAJORANA, ODD_MAJORANA
+    weights[1:, EVEN_MAJORANA] = np.stack([np.cos(angles), np.sin(angles)], axis=1)
+    weights[1:, ODD_MAJORANA] = np.stack([-np.sin(angles), np.cos(angles)], axis=1)
+    return Substitution(_rules_on(modes, 1 + np.arange(len(modes))), letters, weights)
+
+
+@inlined
+def _rule(substitution: Substitution, code: int) -> int:
+    """The rule that splits a factor in two, or 0."""
+    rule = substitution.rules[min(code >> LETTER_BITS, len(substitution.rules) - 1)]
+    return rule if substitution.letters[rule, code & LETTER, 0] else 0
+
+
+@kernel
+def _count_splits(terms: Terms, substitution: Substitution, splits: Integers) -> None:
+    for term in range(len(splits)):
+        for at in range(terms.bounds[term], terms.bounds[term + 1]):
+            splits[term] += _rule(substitution, terms.factors[at]) > 0
+
+
+def split_counts(terms: Terms, substitution: Substitution) -> Integers:
+    """How many factors of each term split in two."""
+    splits = np.zeros(terms.size, np.int64)
+    _count_splits(terms, substitution, splits)
+    return splits
+
+
+@kernel
+def _substitute(terms: Terms, substitution: Substitution, splits: Integers, out: Terms) -> int:
+    count = end = 0
+    for term in range(len(splits)):
+        for choices in range(1 << splits[term]):
+            weight, left = terms.coefficients[term], choices
+            for at in range(terms.bounds[term], terms.bounds[term + 1]):
+                code = terms.factors[at]
+                rule, letter = _rule(substitution, code), code & LETTER
+                if rule:
+                    weight *= substitution.weights[rule, letter, left & 1]
+                    letter = substitution.letters[rule, letter, left & 1]
+                    left >>= 1
+                out.factors[end] = code & ~LETTER | letter
+                end += letter != ONE
+            out.coefficients[count], out.bounds[count + 1] = weight, end
+            count += 1
+    return count
+
+
+def substituted(terms: Terms, substitution: Substitution) -> Terms:
+    splits = split_counts(terms, substitution)
+    if not splits.any():
+        return terms
+    counts = 2.0 ** np.minimum(splits, 1000)
+    strings = float(counts.sum())
+    # In a Hamiltonian, many strings on the same modes expand to the same ones.
+    require_room(strings, len(terms.factors) / terms.size, max(counts.max(), strings / 8), "This expansion")
+    cuts = np.unique(np.searchsorted(counts.cumsum(), np.arange(0, strings, CHUNK), side="right")).tolist()
+
+    def chunks() -> Iterator[Terms]:
+        for start, stop in zip(cuts, [*cuts[1:], terms.size], strict=True):
+            part, made = terms.part(start, stop), 1 << splits[start:stop]
+            out = blank_terms(made.sum(), int(made @ part.lengths()))
+            yield filled(out, _substitute(part, substitution, splits[start:stop], out))
+
+    return total(chunks())
+
+
+def tidied(terms: Terms, modes: Integers) -> Terms:
+    """Fermionic terms in which these modes have h only where that writes X - X n as one string."""
+    for mode in modes:
+        terms = substituted(terms, only_on(WITHOUT_HOLES, mode[None]))
+        is_particle = terms.factors == factor(mode, PARTICLE)
+        having = np.flatnonzero(terms.sum_by_term(is_particle))
+        bare = positions(terms, terms.without_factors(is_particle))[having]
+        values = terms.coefficients
+        paired = (bare >= 0) & (np.abs(values[having] + values[bare]) <= CANCELLED * np.abs(values[having]))
+        factors, weights = terms.factors.copy(), np.ones(terms.size)
+        factors[np.flatnonzero(is_particle)[paired]] = factor(mode, HOLE)
+        weights[having[paired]], weights[bare[paired]] = -1, 0
+        terms = terms._replace(factors=factors).scaled(weights).where(weights != 0)
+    return terms
+
+
+@kernel
+def _transform(terms: Terms, shift: int, first: int, out: Terms) -> None:
+    """Count the factors of each image into `out.bounds` if `out` has no coefficients, and else write them.
+
+    A site's letter is multiplied by Z if an odd number of later sites hold an X or Y, or a Majorana. That
+    map is its own inverse. `shift` moves the sites, and `first` is the first letter of the new family.
+    """
+    writing, lowest = len(out.coefficients) > 0, max(shift, 0)
+    for term in range(len(terms.coefficients)):
+        weight, end, covered, above = terms.coefficients[term], out.bounds[term + 1], False, 0
+        for at in range(terms.bounds[term + 1] - 1, terms.bounds[term] - 2, -1):
+            inside = at >= terms.bounds[term]
+            site = (terms.factors[at] >> LETTER_BITS) + shift if inside else lowest - 1
+            if covered:
+                for between in range(above - 1, site if writing else above - 1, -1):
+                    out.factors[end - (above - between)] = between << LETTER_BITS | (first + 2)
+                end -= above - 1 - site
+            if inside:
+                own = letter = first + (terms.factors[at] & 3)
+                if covered:
+                    weight *= PRODUCT_WEIGHTS[own, first + 2]
+                    letter = PRODUCT_LETTERS[own, first + 2]
+                end -= letter != ONE
+                if writing and letter != ONE:
+                    out.factors[end] = site << LETTER_BITS | letter
+                covered, above = covered ^ (own != first + 2), site
+        if writing:
+            out.coefficients[term] = weight
+        else:
+            out.bounds[term + 1] = -end
+
+
+def _jordan_wigner(terms: Terms, shift: int, first: int) -> Terms:
+    lengths = blank_terms(terms.size, 0)._replace(coefficients=np.empty(0, np.complex128))
+    _transform(terms, shift, first, lengths)
+    bounds = lengths.bounds.cumsum()
+    require_room(terms.size, bounds[-1] / max(terms.size, 1), terms.size, f"Writing {bounds[-1]:,} factors")
+    out = blank_terms(terms.size, bounds[-1])._replace(bounds=bounds)
+    _transform(terms, shift, first, out)
+    return out
+
+
+def to_paulis(majoranas: Terms) -> Terms:
+    return _jordan_wigner(majoranas, QUBIT_SITES, X)
+
+
+def from_paulis(paulis: Terms) -> Terms:
+    return _jordan_wigner(paulis, -QUBIT_SITES, EVEN_MAJORANA)

@@ -1,0 +1,232 @@
+"""Strings as users write them: as text, and as the keys of `terms`."""
+
+import cmath
+import numbers
+import re
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from fsim._algebra.strings import MajoranaString
+from fsim._language.angles import DECIMAL, format_number
+from fsim._language.arguments import index_limit_error
+from fsim._language.decoding import simplify, unify_newlines
+from fsim._language.listing import Source
+from fsim._language.printer import located, shorten
+from fsim._language.targets import INDEX_LIMIT
+from fsim._operators.terms import (
+    ANNIHILATE,
+    CREATE,
+    EVEN_MAJORANA,
+    HOLE,
+    LETTER,
+    LETTER_BITS,
+    ODD_MAJORANA,
+    PARITY,
+    PARTICLE,
+    QUBIT_SITES,
+    X,
+    factor,
+)
+
+Key = tuple[Any, ...]
+Row = tuple[list[int], complex]  # Factors, in any order, and a weight.
+
+_LADDER = {1: CREATE, 0: ANNIHILATE, "n": PARTICLE, "h": HOLE}
+_FERMION = re.compile(r"([nh]?)([0-9]+)([\^†]?)", re.IGNORECASE | re.ASCII)
+_PAULI = re.compile(r"([xyz])([0-9]+)", re.IGNORECASE | re.ASCII)
+_COEFFICIENT = re.compile(rf"([-+]*)(?:({DECIMAL}j?)|\(([-+0-9.ej]+)\))?\*?")
+_MINUS_I = (1, -1j, -1, 1j)
+
+
+def _index(value: Any) -> int:
+    if not isinstance(value, numbers.Integral) or int(value) < 0:
+        raise ValueError(f"an index is a whole number from 0, not {value!r}")
+    if int(value) >= INDEX_LIMIT:
+        raise index_limit_error(value)
+    return int(value)
+
+
+def _digits(text: str) -> int:
+    if len(text.lstrip("0")) > 9:
+        raise index_limit_error(shorten(text))
+    return int(text.lstrip("0") or "0")
+
+
+def _pairs(key: Key, example: str) -> Iterator[tuple[int, Any]]:
+    for item in key:
+        if not isinstance(item, tuple | list) or len(item) != 2:
+            raise ValueError(f"a factor is a pair such as {example}, not {item!r}")
+        yield _index(item[0]), item[1]
+
+
+def _fermion_row(key: Key) -> Row:
+    pairs = list(_pairs(key, "(3, 1)"))
+    for _, action in pairs:
+        if action not in tuple(_LADDER):
+            raise ValueError(f'an action is 1, 0, "n" or "h", not {action!r}')
+    return [factor(mode, _LADDER[action]) for mode, action in pairs], 1
+
+
+def _read_fermion(text: str) -> Row:
+    key = []
+    for word in text.split():
+        match = _FERMION.fullmatch(word)
+        if match is None or (match[1] and match[3]):
+            raise ValueError(f"'{shorten(word)}' is not a fermionic factor. Those look like 3^, 3, n3 or h3")
+        key.append((_digits(match[2]), match[1].lower() or len(match[3])))
+    return _fermion_row(tuple(key))
+
+
+def _fermion_key(factors: list[int]) -> tuple[Key, complex]:
+    """Creators ascending, annihilators descending, then h and n ascending."""
+    modes: dict[int, list[int]] = {CREATE: [], ANNIHILATE: [], HOLE: [], PARTICLE: []}
+    swaps = 0
+    for code in factors:
+        swaps += len(modes[ANNIHILATE]) * (code & LETTER <= ANNIHILATE)
+        modes[code & LETTER].append(code >> LETTER_BITS)
+    modes[ANNIHILATE].reverse()
+    key = [(mode, action) for action in (1, 0, "h", "n") for mode in modes[_LADDER[action]]]
+    return tuple(key), 1 - 2 * (swaps % 2)
+
+
+def _write_fermion(key: Key) -> str:
+    return " ".join(
+        f"{action}{mode}" if isinstance(action, str) else f"{mode}{'^' * action}" for mode, action in key
+    )
+
+
+def string_row(string: MajoranaString) -> Row:
+    """A MajoranaString as ascending factors."""
+    factors: list[int] = []
+    for index in string._majoranas:
+        if index & 1 and factors[-1:] == [factor(index >> 1, EVEN_MAJORANA)]:
+            factors[-1] = factor(index >> 1, PARITY)
+        else:
+            factors.append(factor(index >> 1, EVEN_MAJORANA + (index & 1)))
+    odd = 2 * len(factors) - len(string._majoranas)
+    factors += [factor(QUBIT_SITES + qubit, X + "XYZ".index(letter)) for qubit, letter in string._paulis]
+    return factors, string.sign * _MINUS_I[odd // 2 % 4]
+
+
+def row_string(factors: list[int]) -> tuple[MajoranaString, complex]:
+    """The Hermitian string with ascending Majorana and Pauli factors, and their product in units of it."""
+    on_modes = [code for code in factors if code & LETTER < X]
+    key, weight = _majorana_key(on_modes)
+    return MajoranaString._of(0, key, _pauli_key(factors[len(on_modes) :])[0]), weight
+
+
+def _read_majorana(text: str) -> Row:
+    string = MajoranaString(text)
+    if string._paulis:
+        raise ValueError("a MajoranaOperator has no Pauli factors. Those belong in a QubitOperator")
+    return string_row(string)
+
+
+def _majorana_row(key: Key) -> Row:
+    indices = [_index(index) for index in key]
+    if len(set(indices)) < len(indices):
+        raise ValueError("a Majorana is repeated in one product")
+    return [factor(index >> 1, EVEN_MAJORANA + (index & 1)) for index in indices], _MINUS_I[
+        len(indices) // 2 % 4
+    ]
+
+
+def _majorana_key(factors: list[int]) -> tuple[Key, complex]:
+    key = [
+        2 * (code >> LETTER_BITS) + side
+        for code in factors
+        for side, absent in enumerate((ODD_MAJORANA, EVEN_MAJORANA))
+        if code & LETTER != absent
+    ]
+    return tuple(key), _MINUS_I[-((2 * len(factors) - len(key)) // 2) % 4]
+
+
+def _pauli_row(key: Key) -> Row:
+    pairs = list(_pairs(key, '(3, "X")'))
+    for _, letter in pairs:
+        if letter not in ("X", "Y", "Z"):
+            raise ValueError(f'a Pauli is "X", "Y" or "Z", not {letter!r}')
+    return [factor(QUBIT_SITES + qubit, X + "XYZ".index(letter)) for qubit, letter in pairs], 1
+
+
+def _read_pauli(text: str) -> Row:
+    key = []
+    for word in text.replace("*", " ").split() if text.strip() != "I" else ():
+        match = _PAULI.fullmatch(word)
+        if match is None:
+            raise ValueError(f"'{shorten(word)}' is not a Pauli factor. Those look like X0, Y1 or Z2")
+        key.append((_digits(match[2]), match[1].upper()))
+    return _pauli_row(tuple(key))
+
+
+def _pauli_key(factors: list[int]) -> tuple[Key, complex]:
+    return tuple(((code >> LETTER_BITS) - QUBIT_SITES, "XYZ"[code & 3]) for code in factors), 1
+
+
+class Notation(NamedTuple):
+    read: Callable[[str], Row]
+    row: Callable[[Key], Row]
+    key: Callable[[list[int]], tuple[Key, complex]]  # With the stored product in units of the key's.
+    write: Callable[[Key], str]
+
+
+FERMIONS = Notation(_read_fermion, _fermion_row, _fermion_key, _write_fermion)
+MAJORANAS = Notation(_read_majorana, _majorana_row, _majorana_key, lambda key: "*".join(f"g{j}" for j in key))
+PAULIS = Notation(
+    _read_pauli, _pauli_row, _pauli_key, lambda key: " ".join(f"{p}{qubit}" for qubit, p in key)
+)
+
+
+def _read_coefficient(text: str, first: bool) -> complex:
+    match = _COEFFICIENT.fullmatch(re.sub(r"(?<![0-9.])\s+|\s+(?![\s0-9.])", "", text.lower()))
+    advice = ". If that is a decimal comma, write a point" if "," in text else ""
+    if match is None or not (first or match[1]):
+        raise ValueError(f"expected {'' if first else 'a sign and '}a number, not '{shorten(text)}'{advice}")
+    try:
+        value = complex(match[2] or match[3] or 1)
+    except ValueError:
+        raise ValueError(f"'{shorten(text)}' is not a number") from None
+    if not cmath.isfinite(value):
+        raise ValueError(f"the coefficient {shorten(text)} is not finite")
+    return -value if match[1].count("-") % 2 else value
+
+
+def parse_sum(text: str, notation: Notation) -> list[Row]:
+    """One string, or a sum such as `0.5 [0^ 1] - 2j [n0]`."""
+    text = unify_newlines(text)
+    plain, at = simplify(text), 0
+    rows: list[Row] = []
+    try:
+        if "[" not in plain:
+            return [notation.read(plain.replace("\n", " "))]
+        *pieces, rest = plain.split("]")
+        for piece in pieces:
+            head, bracket, body = piece.partition("[")
+            start, at = at, at + len(head)
+            if not bracket:
+                raise ValueError("a ']' closes nothing")
+            coefficient = _read_coefficient(head, not rows)
+            factors, weight = notation.read(body.replace("\n", " "))
+            rows.append((factors, weight * coefficient))
+            at = start + len(piece) + 1
+        if rest.strip():
+            at += len(rest) - len(rest.lstrip())
+            raise ValueError(
+                f"'{shorten(rest)}' is no whole term. A term is a number and then a string in brackets"
+            )
+    except ValueError as error:
+        line = plain.count("\n", 0, at) + 1
+        raise located(Source(), line, text.split("\n")[line - 1], error) from None
+    return rows
+
+
+def format_sum(terms: dict[Key, complex], notation: Notation, separator: str = " ") -> str:
+    pieces = []
+    for key, value in terms.items():
+        if value.real and value.imag:
+            sign, size = "+", repr(value)
+        else:
+            sign, size = "+-"[value.real + value.imag < 0], format_number(abs(value)) + "j" * bool(value.imag)
+        pieces.append(f"{sign} {size} [{notation.write(key)}]")
+    text = separator.join(pieces) or "+ 0 []"
+    return text[2:] if text[0] == "+" else "-" + text[2:]

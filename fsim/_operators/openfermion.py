@@ -1,0 +1,65 @@
+"""Terms to and from OpenFermion's operators."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fsim._extras import require_extra
+from fsim._operators.notation import FERMIONS, MAJORANAS, PAULIS, Key, Notation
+from fsim._operators.products import CHUNK, in_order
+from fsim._operators.summing import total
+from fsim._operators.terms import ANNIHILATE, CREATE, Terms, factor, terms_of
+
+_NOTATIONS = {"FermionOperator": FERMIONS, "MajoranaOperator": MAJORANAS, "QubitOperator": PAULIS}
+_AS_LADDER = {1: (1,), 0: (0,), "n": (1, 0), "h": (0, 1)}
+
+
+def ladder_terms(modes: Any, actions: tuple[int, ...], coefficients: Any) -> Iterator[Terms]:
+    """One product for each row of `modes`, of creators where the action is 1 and annihilators where it is 0."""
+    factors = factor(modes, np.where(actions, CREATE, ANNIHILATE)).astype(np.int32).reshape(-1)
+    terms = Terms(np.arange(len(modes) + 1) * len(actions), factors, np.asarray(coefficients, np.complex128))
+    return map(in_order, terms.parts(CHUNK))
+
+
+def _hermitian_factor(notation: Notation, key: Key) -> complex:
+    """OpenFermion's Majorana terms are plain products, and ours are those times this."""
+    return (-1j) ** (len(key) // 2 % 4) if notation is MAJORANAS else 1
+
+
+def _tensor_terms(operator: Any) -> Iterator[Terms]:
+    for actions, tensor in operator.n_body_tensors.items():
+        if actions:
+            yield from ladder_terms(np.argwhere(tensor), actions, tensor[np.nonzero(tensor)])
+        else:
+            yield terms_of([([], tensor)])
+
+
+def read(operator: Any) -> tuple[Notation, Terms]:
+    kinds = {kind.__name__ for kind in type(operator).__mro__ if kind.__module__.startswith("openfermion")}
+    if "InteractionOperator" in kinds:
+        return FERMIONS, total(_tensor_terms(operator))
+    for name in kinds & _NOTATIONS.keys():
+        notation, rows = _NOTATIONS[name], []
+        for key, coefficient in operator.terms.items():
+            factors, weight = notation.row(key)
+            try:
+                rows.append((factors, complex(coefficient) * weight / _hermitian_factor(notation, key)))
+            except TypeError:
+                raise ValueError(
+                    f"The coefficient {coefficient} of the term {key} is not a number."
+                ) from None
+        return notation, total([in_order(terms_of(rows))])
+    raise TypeError(
+        f"Expected OpenFermion's {', '.join(_NOTATIONS)} or InteractionOperator, not {type(operator).__name__}."
+    )
+
+
+def write(notation: Notation, terms: dict[Key, complex]) -> Any:
+    openfermion = require_extra("openfermion", "openfermion")
+    operator = next(getattr(openfermion, name)() for name, own in _NOTATIONS.items() if own is notation)
+    for key, coefficient in terms.items():
+        if notation is FERMIONS:
+            key = tuple((mode, step) for mode, action in key for step in _AS_LADDER[action])
+        operator.terms[key] = coefficient * _hermitian_factor(notation, key)
+    return operator

@@ -1,0 +1,154 @@
+"""Add up like terms in a hash table."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from fsim._arrays import Floats, Indices, Integers, Records
+from fsim._engines.vectors import shift_down
+from fsim._jit import inlined, kernel
+from fsim._memory import require_memory
+from fsim._operators.terms import Terms, blank_terms
+
+# What is left of a sum is rounding error, and is zero, below this share of the sum of its sizes. A
+# coefficient that is merely small is kept.
+CANCELLED = 1e-14
+
+_MULTIPLIER = 0x9E3779B97F4A7C15 - 2**64
+
+
+class _Table(NamedTuple):
+    """`slots` holds a term's number plus one, or zero. Its length is a power of two."""
+
+    terms: Terms
+    sizes: Floats
+    slots: Indices
+
+
+@inlined
+def _first_slot(table: _Table, factors: Indices, start: int, stop: int) -> int:
+    digest = stop - start
+    for at in range(start, stop):
+        digest = (digest ^ shift_down(digest, 29) ^ factors[at]) * _MULTIPLIER
+    return shift_down(digest, 32) & (len(table.slots) - 1)
+
+
+@inlined
+def _holds(terms: Terms, term: int, factors: Indices, start: int, stop: int) -> bool:
+    first = terms.bounds[term]
+    if terms.bounds[term + 1] - first != stop - start:
+        return False
+    difference = 0
+    for at in range(stop - start):
+        difference |= terms.factors[first + at] ^ factors[start + at]
+    return difference == 0
+
+
+@inlined
+def _find_slot(table: _Table, factors: Indices, start: int, stop: int) -> int:
+    """The slot of a string, or the empty one where it belongs."""
+    slot = _first_slot(table, factors, start, stop)
+    while table.slots[slot] and not _holds(table.terms, table.slots[slot] - 1, factors, start, stop):
+        slot = (slot + 1) & (len(table.slots) - 1)
+    return slot
+
+
+@kernel
+def _index(table: _Table, count: int) -> None:
+    for term in range(count):
+        slot = _first_slot(table, table.terms.factors, table.terms.bounds[term], table.terms.bounds[term + 1])
+        while table.slots[slot]:
+            slot = (slot + 1) & (len(table.slots) - 1)
+        table.slots[slot] = term + 1
+
+
+@kernel
+def _insert(table: _Table, count: int, new: Terms) -> int:
+    held = table.terms
+    for source in range(len(new.coefficients)):
+        start, stop, coefficient = new.bounds[source], new.bounds[source + 1], new.coefficients[source]
+        slot = _find_slot(table, new.factors, start, stop)
+        if not table.slots[slot]:
+            end = held.bounds[count]
+            for at in range(stop - start):
+                held.factors[end + at] = new.factors[start + at]
+            held.bounds[count + 1], held.coefficients[count], table.sizes[count] = end + stop - start, 0, 0
+            count += 1
+            table.slots[slot] = count
+        held.coefficients[table.slots[slot] - 1] += coefficient
+        table.sizes[table.slots[slot] - 1] += abs(coefficient.real) + abs(coefficient.imag)
+    return count
+
+
+@kernel
+def _drop_cancelled(table: _Table, count: int) -> int:
+    """Close up the terms that are left, and return their number, or -1 if a coefficient overflowed."""
+    held, kept, start = table.terms, 0, 0
+    for term in range(count):
+        value, noise, stop = held.coefficients[term], CANCELLED * table.sizes[term], held.bounds[term + 1]
+        if not noise < np.inf:
+            return -1
+        value = complex(
+            value.real if abs(value.real) > noise else 0.0, value.imag if abs(value.imag) > noise else 0.0
+        )
+        if value != 0:
+            end = held.bounds[kept]
+            for at in range(stop - start):
+                held.factors[end + at] = held.factors[start + at]
+            held.bounds[kept + 1], held.coefficients[kept] = end + stop - start, value
+            kept += 1
+        start = stop
+    return kept
+
+
+def _resize(array: Records, size: int) -> None:
+    array.resize(size, refcheck=False)  # In place, which spares a copy of a large array. No view is alive.
+
+
+def _make_room(table: _Table, count: int, new: Terms) -> _Table:
+    held, terms = table.terms, count + new.size
+    factors = int(held.bounds[count]) + len(new.factors)
+    if factors > len(held.factors):
+        require_memory(6 * factors - 4 * len(held.factors), f"A sum of over {count:,} strings")
+        _resize(held.factors, factors + len(held.factors) // 4)
+    if terms > held.size:
+        require_memory(56 * terms - 32 * held.size, f"A sum of over {count:,} strings")
+        terms += held.size // 4
+        for array, size in ((held.bounds, terms + 1), (held.coefficients, terms), (table.sizes, terms)):
+            _resize(array, size)
+    if 3 * (count + new.size) >= 2 * len(table.slots):
+        table = table._replace(slots=np.zeros(2 << (count + new.size).bit_length(), np.int32))
+        _index(table, count)
+    return table
+
+
+def total(parts: Iterable[Terms]) -> Terms:
+    """The sum, with its strings in the order in which they first appear."""
+    table, count = _Table(blank_terms(0, 0), np.empty(0), np.zeros(1, np.int32)), 0
+    for part in parts:
+        table = _make_room(table, count, part)
+        count = _insert(table, count, part)
+    count = _drop_cancelled(table, count)
+    if count < 0:
+        raise ValueError("A coefficient of the operator is not finite.")
+    _resize(table.terms.factors, table.terms.bounds[count])
+    _resize(table.terms.bounds, count + 1)
+    _resize(table.terms.coefficients, count)
+    return table.terms
+
+
+@kernel
+def _find_all(table: _Table, wanted: Terms, found: Integers) -> None:
+    for source in range(len(found)):
+        slot = _find_slot(table, wanted.factors, wanted.bounds[source], wanted.bounds[source + 1])
+        found[source] = table.slots[slot] - 1
+
+
+def positions(terms: Terms, wanted: Terms) -> Integers:
+    """Where each wanted string stands among distinct terms, or -1."""
+    table = _Table(terms, np.empty(0), np.zeros(2 << terms.size.bit_length(), np.int32))
+    found = np.empty(wanted.size, np.int64)
+    _index(table, terms.size)
+    _find_all(table, wanted, found)
+    return found
