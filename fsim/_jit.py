@@ -68,6 +68,11 @@ def inlined(function: F) -> F:
     return _inner(function, forceinline=True)
 
 
+def fused(function: F) -> F:
+    """Compile a subroutine that may round a product and a sum once instead of twice."""
+    return _inner(function, fastmath={"contract"})
+
+
 def template(function: F) -> F:
     """Compile a subroutine that takes other subroutines as arguments, once for each caller."""
     return _inner(function, inline="always")

@@ -65,7 +65,7 @@ def encoding_circuit(strings: list[MajoranaString], layout: Layout) -> Circuit:
     circuit = _circuit_of(synthesis.encoding_rotations(bits, layout), layout)
     program = assemble(exact_clifford_steps(circuit._listing), circuit._listing, layout).program
     state = StabilizerState(layout)
-    state.run(program, new_shot(new_stream(), DRAW_LIKELIER, np.zeros(0, np.uint8)), work_of(program))
+    state.run(program, new_shot(new_stream(), DRAW_LIKELIER), work_of(program))
     wrong = np.flatnonzero(state.expectations(program_of(stabilizers, layout)) < 0)
     flips = (FIRST_MAJORANA_ROW + 2 * wrong).tolist()
     if np.count_nonzero(wrong < layout.modes) % 2:  # An unconstrained mode can keep the total parity even.

@@ -25,6 +25,7 @@ from fsim._majorana_tableau import encoding_circuit
 from fsim._states import phases, vectors
 from fsim._states.base import CliffordState
 from fsim._states.evolution import Evolution
+from fsim._states.gaussian import GaussianState
 from fsim._states.pairing import PairingState
 from fsim._states.stabilizer import StabilizerState
 
@@ -168,7 +169,8 @@ class Simulator:
             raise ValueError(f"desired_value is a bit, with True for eigenvalue -1, not {desired_value!r}.")
         if 1 + (-1 if desired_value else 1) * self.peek(string) <= 2 * _IMPOSSIBLE:
             raise ValueError(
-                f"Cannot postselect {shorten(str(string))} on {bool(desired_value)}: that outcome is impossible."
+                f"Cannot postselect {shorten(str(string))} on {bool(desired_value)}: that outcome is impossible, "
+                f"or less likely than {_IMPOSSIBLE:g}."
             )
         if string.weight:
             self._run.advance(_measuring_listing(string), DRAW_ONE if desired_value else DRAW_ZERO)
@@ -238,8 +240,12 @@ class Simulator:
         if len(modes):
             phase = f"PHASE({format_angle(float(angles[0]))}) on mode {modes[0]}"
             raise NotSimulableError(f"{phase} is not Clifford, so the state has no list of stabilizers.")
-        assert isinstance(state, CliffordState)
-        return self._engine_stabilizers(state)
+        matching = state.as_pairing() if isinstance(state, GaussianState) else state
+        if not isinstance(matching, CliffordState):
+            raise NotSimulableError(
+                f"The state has no list of stabilizers, as {self._run.departure} is not Clifford."
+            )
+        return self._engine_stabilizers(matching)
 
     def covariance(self) -> Floats:
         """The 2M by 2M matrix of the expectations of the products `gj*gk`, with zeros on its diagonal."""
@@ -251,8 +257,10 @@ class Simulator:
         """The amplitudes, up to a global phase. Mode 0 is the most significant bit, and qubits follow."""
         size, state = self._run.size, self._run.state
         vector = vectors.overlapping_basis_state(state, size)
-        assert isinstance(state, CliffordState)
-        vector = vectors.project(vector, self._engine_stabilizers(state), size)
+        if isinstance(state, CliffordState):
+            vector = vectors.project(vector, self._engine_stabilizers(state), size)
+        elif isinstance(state, GaussianState):
+            vector = vectors.project_on_gaussian(vector, state, size)
         return vectors.finish(vector, *phases.in_effect(self._run.phases, state))
 
     def _twin(self, key: Key | None) -> Self:

@@ -219,6 +219,8 @@ def test_a_phase_from_an_earlier_call_is_named_when_it_interferes():
     before = sim.state_vector()
     with pytest.raises(fsim.NotSimulableError, match="earlier PHASE.*BRAID4 g0 g2 g4 g6 on line 2.*mode 0"):
         sim.do("HALF 1\nBRAID4 g0 g2 g4 g6")
+    with pytest.raises(fsim.NotSimulableError, match="beyond the Gaussian engine"):
+        sim.do("BRAID g0 g2")
     with pytest.raises(fsim.NotSimulableError, match=r"PHASE\(0.3\) on mode 0"):
         sim.stabilizers()
     np.testing.assert_array_equal(sim.state_vector(), before)

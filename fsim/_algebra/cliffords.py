@@ -7,7 +7,7 @@ import numpy as np
 
 from fsim._algebra.rows import from_rows, to_rows
 from fsim._algebra.strings import MajoranaString
-from fsim._arrays import Bools, Bytes, Integers, bounds_of
+from fsim._arrays import Bools, Integers, bounds_of
 from fsim._engines import gf2, stabilizer
 from fsim._engines.interpreter import DRAW_LIKELIER, new_shot
 from fsim._engines.program import Layout, Program, program_of_strings, work_of
@@ -60,8 +60,7 @@ class Clifford:
         """The inverse of a unitary program, which is what the stabilizer engine works out."""
         require_room(layout)
         state = StabilizerState(layout)
-        nothing: Bytes = np.zeros(0, np.uint8)
-        state.run(program, new_shot(new_stream(), DRAW_LIKELIER, nothing), work_of(program))
+        state.run(program, new_shot(new_stream(), DRAW_LIKELIER), work_of(program))
         rows = np.arange(layout.rows + 1)
         return cls(layout, *_images(state, program_of_strings(rows, 0, rows[:-1], layout)))
 

@@ -44,11 +44,10 @@ class Shot(NamedTuple):
 _NO_BYTES = np.zeros(0, np.uint8)
 
 
-def new_shot(stream: Words, draw: float, record: Bytes, detectors: int = 0, observables: int = 0) -> Shot:
+def new_shot(stream: Words, draw: float, record: Bytes = _NO_BYTES) -> Shot:
     """A shot that writes to the start of `record`."""
-    parities = (np.zeros(count, np.uint8) if count else _NO_BYTES for count in (detectors, observables))
     counts, held, halt = np.zeros(3, np.int64), np.zeros(0, np.int64), np.zeros(1, np.uint8)
-    return Shot(stream, draw, record, next(parities), next(parities), counts, held, loop_counters(), halt)
+    return Shot(stream, draw, record, _NO_BYTES, _NO_BYTES, counts, held, loop_counters(), halt)
 
 
 @kernel

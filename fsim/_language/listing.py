@@ -88,6 +88,9 @@ class Listing(NamedTuple):
     def args_of(self, row: int) -> list[float]:
         return self.args[self.arg_bounds[row] : self.arg_bounds[row + 1]].tolist()
 
+    def row_of_target(self, at: int) -> int:
+        return int(np.searchsorted(self.target_bounds, at, side="right")) - 1
+
     def leading_args(self) -> Floats:
         """Each row's first argument, or its gate's default."""
         values = DEFAULTS[self.gates]

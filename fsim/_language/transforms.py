@@ -43,20 +43,15 @@ def first_nonunitary(listing: Listing) -> int | None:
     """The first row that measures, resets, adds noise or reads the record."""
     roles = ROLES[listing.gates]
     rows = np.flatnonzero((roles > Role.QUBIT_GATE) & (roles < Role.ANNOTATION))
-    return int(rows[0]) if len(rows) else _first_reader(listing)
+    if len(rows) or not listing.totals.lookback:
+        return int(rows[0]) if len(rows) else None
+    return listing.row_of_target(int(np.argmax((listing.targets & KIND) == RECORD)))
 
 
 def require_unitary(listing: Listing, purpose: str) -> None:
     blocker = first_nonunitary(listing)
     if blocker is not None:
         raise error_in_row(NotSimulableError, listing, blocker, f"{purpose} needs a unitary circuit")
-
-
-def _first_reader(listing: Listing) -> int | None:
-    if not listing.totals.lookback:
-        return None
-    at = np.argmax((listing.targets & KIND) == RECORD)
-    return int(np.searchsorted(listing.target_bounds, at, side="right")) - 1
 
 
 def _reversed_groups(gate: Gate, codes: Indices) -> Indices:

@@ -33,3 +33,13 @@ def refusal(listing: Listing, clash: Interference, consequence: str) -> NotSimul
     line = int(listing.lines[row])
     message = f"{listing.source.place(line)}: {subject} is not a Majorana Clifford{effect}. {consequence}"
     return NotSimulableError(message + angle_hint(listing, row), line)
+
+
+def no_engine(listing: Listing, clash: Interference, row: int) -> NotSimulableError:
+    """A circuit that is neither Clifford nor, because of this row, quadratic."""
+    subject = "It" if row == clash.culprit else mention(listing, row)
+    return refusal(
+        listing,
+        clash,
+        f"{subject} is not quadratic in Majoranas, so the Gaussian engine cannot run the circuit either.",
+    )

@@ -7,6 +7,7 @@ from typing import Literal, overload
 from fsim._arrays import Bytes, Records, whole_number
 from fsim._language.listing import Listing
 from fsim._sampling.driver import Driver, copy_columns, new_output
+from fsim._sampling.gaussian import gaussian_method
 from fsim._sampling.methods import ErrorFrames, Method
 from fsim._sampling.plan import Plan
 from fsim._sampling.sparse import SparseFaults
@@ -21,6 +22,7 @@ class DetectorSampler:
     def __init__(self, listing: Listing, seed: int | None, threads: int | None) -> None:
         self._driver = Driver(seed, threads)
         self._plan = Plan(listing)
+        self._gaussian = gaussian_method(self._plan, detect=True)
 
     @property
     def engine(self) -> str:
@@ -32,6 +34,8 @@ class DetectorSampler:
         return SparseFaults.build(self._plan)
 
     def _method(self, shots: int) -> Method:
+        if self._gaussian:
+            return self._gaussian
         frames = ErrorFrames(self._plan, detect=True)
         if frames.nanoseconds(shots) < 2 * SparseFaults.setup_nanoseconds(self._plan) or self._sparse is None:
             return frames

@@ -13,7 +13,8 @@ from fsim._language.listing import Listing
 from fsim._lowering.assembly import assemble
 from fsim._lowering.lower import folded_steps, without_phases
 from fsim._lowering.pending import Interference
-from fsim._lowering.refusals import mention, refusal
+from fsim._lowering.quadratic import NotQuadratic, quadratic_program
+from fsim._lowering.refusals import mention, no_engine
 from fsim._memory import require_memory
 from fsim._states.pairing import PairingState
 from fsim._states.stabilizer import StabilizerState, require_tableau
@@ -33,24 +34,33 @@ class Plan:
     def __init__(self, listing: Listing) -> None:
         self.totals = listing.totals
         self.layout = Layout(self.totals.modes, self.totals.qubits)
+        steps, first_long, self._keeps_fock, self.is_gaussian = folded_steps(listing), -1, False, False
         try:
-            steps = without_phases(folded_steps(listing), self.layout.modes)
+            clifford = without_phases(steps, self.layout.modes)
+            self.program, first_long, self._keeps_fock = assemble(clifford, listing, self.layout)
         except Interference as clash:
-            raise refusal(listing, clash, "No engine can run that exactly.") from None
-        self.program, first_long, self._keeps_fock = assemble(steps, listing, self.layout)
+            try:
+                self.program, self.is_gaussian = quadratic_program(steps, listing, self.layout), True
+            except NotQuadratic as obstacle:
+                raise no_engine(listing, clash, obstacle.row) from None
         self.work = work_of(self.program)
         self._long_step = mention(listing, first_long) if first_long >= 0 else ""
         self._reference: Reference | None = None
 
     @cached_property
     def state_type(self) -> type[PairingState] | type[StabilizerState]:
-        """Whether long strings keep the state a matching is the same in every shot, so one run tells."""
+        """The engine of a Clifford circuit.
+
+        Whether long strings keep the state a matching is the same in every shot, so one run tells.
+        """
         if not self.layout.qubits and (not self._long_step or self._run_reference(PairingState)):
             return PairingState
         return StabilizerState
 
     @property
     def engine(self) -> str:
+        if self.is_gaussian:
+            return "gaussian"
         # Among Fock states the matching never changes, and all that runs is the signed permutation.
         return "permutation" if self._keeps_fock and not self.layout.qubits else self.state_type.name
 

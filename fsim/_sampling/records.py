@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from fsim._arrays import Bytes, Records, whole_number
 from fsim._language.listing import Listing
 from fsim._sampling.driver import Driver, new_output
+from fsim._sampling.gaussian import gaussian_method
 from fsim._sampling.methods import AffineSpace, Constant, EachShot, ErrorFrames, Method
 from fsim._sampling.plan import Plan
 
@@ -19,7 +20,9 @@ class MeasurementSampler:
     def __init__(self, listing: Listing, seed: int | None, threads: int | None) -> None:
         self._driver = Driver(seed, threads)
         self._plan = Plan(listing)
-        self._plan.require_state_room()
+        self._gaussian = gaussian_method(self._plan, detect=False)
+        if not self._gaussian:
+            self._plan.require_state_room()
         self._affine: AffineSpace | None = None
 
     @property
@@ -28,6 +31,8 @@ class MeasurementSampler:
         return self._plan.engine
 
     def _method(self, shots: int) -> Method:
+        if self._gaussian:
+            return self._gaussian
         plan = self._plan
         each, frames = EachShot(plan), ErrorFrames(plan, detect=False)
         if shots <= 1 or each.nanoseconds(shots) < _BULK_SETUP_NANOSECONDS:

@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from fsim._arrays import Floats, Integers, Words
+from fsim._arrays import Floats, Indices, Integers, Words
 from fsim._engines import gf2, pairing
 from fsim._engines.interpreter import Shot
 from fsim._engines.labels import identity_labels
@@ -60,6 +60,16 @@ class PairingState(CliffordState):
         partner = self.matching.partner[slots]
         rows = row_of[partner >> 1]
         return rows, (partner ^ self.labels ^ self.labels[rows]).astype(np.int64) & 1
+
+    def labels_over_vacuum(self) -> Indices:
+        """A matching is the vacuum under another signed permutation. Its pairs keep their order."""
+        partners, signs = self.partners()
+        first, labels = np.flatnonzero(partners > np.arange(len(partners))), np.empty_like(self.labels)
+        labels[first], labels[partners[first]] = (
+            4 * np.arange(len(first)) + signs[first],
+            4 * np.arange(len(first)) + 2,
+        )
+        return labels
 
     def expectations(self, strings: Program) -> Floats:
         values = np.empty(len(strings.heads) - 1)

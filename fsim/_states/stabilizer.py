@@ -45,12 +45,8 @@ class StabilizerState(CliffordState):
 
     @classmethod
     def from_pairing(cls, state: PairingState, qubits: int = 0) -> Self:
-        """The same state: a matching is the vacuum under another signed permutation."""
         promoted = cls(Layout(state.layout.modes, qubits))
-        partners, signs = state.partners()
-        first = np.flatnonzero(partners > np.arange(len(partners)))
-        promoted.labels[first] = 4 * np.arange(len(first)) + signs[first]
-        promoted.labels[partners[first]] = 4 * np.arange(len(first)) + 2
+        promoted.labels[: state.layout.rows] = state.labels_over_vacuum()
         return promoted
 
     @classmethod

@@ -1,16 +1,18 @@
 """Dense state vectors of small systems. Site 0 is the most significant bit."""
 
 from collections.abc import Iterable
+from functools import reduce
 
 import numpy as np
 
 from fsim._algebra.strings import MajoranaString, jordan_wigner
 from fsim._arrays import Bytes, Complexes, Floats, Integers
 from fsim._engines.interpreter import DRAW_LIKELIER, new_shot
-from fsim._engines.program import FIRST_MAJORANA_ROW, Layout, Op, program_of_strings, work_of
+from fsim._engines.program import FIRST_MAJORANA_ROW, SPARE, Layout, Op, program_of_strings, work_of
 from fsim._engines.streams import new_stream
 from fsim._memory import require_memory
 from fsim._states.base import State
+from fsim._states.gaussian import GaussianState
 
 
 def apply_string(string: MajoranaString, vector: Complexes, size: Layout) -> Complexes:
@@ -46,6 +48,23 @@ def overlapping_basis_state(state: State, size: Layout) -> Complexes:
 def project(vector: Complexes, stabilizers: Iterable[MajoranaString], size: Layout) -> Complexes:
     for stabilizer in stabilizers:
         vector = (vector + apply_string(stabilizer, vector, size)) / 2
+    return vector
+
+
+def project_on_gaussian(vector: Complexes, state: GaussianState, size: Layout) -> Complexes:
+    """Multiply by c c† for each of the M combinations c of Majoranas that annihilate the state.
+
+    They are the eigenvectors of i times the covariance matrix with eigenvalue -1. Multiplied by the spare
+    Majorana, each is an operator on the modes alone.
+    """
+    rows = np.append(SPARE, np.arange(FIRST_MAJORANA_ROW, size.rows))
+    strings = [MajoranaString._of(0), *(MajoranaString._of(3, [index]) for index in range(2 * size.modes))]
+    signs = np.append(1, np.full(2 * size.modes, -1))  # Each string is its own adjoint times this.
+    for weights in np.linalg.eigh(1j * state.block(rows))[1].T[: size.modes]:
+        for combination in (weights.conj() * signs, weights):
+            vector = reduce(
+                np.add, (w * apply_string(s, vector, size) for w, s in zip(combination, strings, strict=True))
+            )
     return vector
 
 

@@ -24,11 +24,9 @@ def frames(plan):
 
 @pytest.mark.parametrize("case", CASES["records"], ids=lambda case: case["name"])
 def test_known_distributions_match(case):
-    if case["name"].startswith(NEED_GAUSSIAN):
-        with pytest.raises(fsim.NotSimulableError, match=r"line \d+: "):
-            sample(case["circuit"], 1)
-    else:
-        assert_follows(sample(case["circuit"], 50_000), case["probabilities"])
+    sampler = fsim.Circuit(case["circuit"]).compile_sampler(seed=1)
+    assert (sampler.engine == "gaussian") == case["name"].startswith(NEED_GAUSSIAN)
+    assert_follows(sampler.sample(50_000), case["probabilities"])
 
 
 @pytest.mark.parametrize("case", CASES["records"][::3], ids=lambda case: case["name"])
