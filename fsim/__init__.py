@@ -11,9 +11,12 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from fsim._algebra.strings import MajoranaString as MajoranaString
+    from fsim._campaigns.collect import Task as Task
+    from fsim._campaigns.collect import collect as collect
     from fsim._circuit import Circuit as Circuit
     from fsim._circuit import CircuitInstruction as CircuitInstruction
     from fsim._circuit import CircuitRepeatBlock as CircuitRepeatBlock
+    from fsim._drawing.diagram import Diagram as Diagram
     from fsim._errors import CircuitError as CircuitError
     from fsim._errors import LimitError as LimitError
     from fsim._errors import NotSimulableError as NotSimulableError
@@ -36,7 +39,9 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "_algebra.strings": ("MajoranaString",),
+    "_campaigns.collect": ("Task", "collect"),
     "_circuit": ("Circuit", "CircuitInstruction", "CircuitRepeatBlock"),
+    "_drawing.diagram": ("Diagram",),
     "_errors": ("CircuitError", "LimitError", "NotSimulableError"),
     "_experiments.crosscheck": ("CrosscheckReport", "crosscheck"),
     "_experiments.generators": ("generated",),

@@ -20,6 +20,7 @@ from fsim._language.validation import require_records, require_room, validated
 if TYPE_CHECKING:
     import stim
 
+    from fsim._drawing.diagram import Diagram
     from fsim._sampling.detectors import DetectorSampler
     from fsim._sampling.records import MeasurementSampler
 
@@ -269,6 +270,21 @@ class Circuit:
         from fsim._sampling.detectors import DetectorSampler
 
         return DetectorSampler(self._listing, seed, threads)
+
+    def diagram(self, type: str = "text", *, max_sites: int = 32, max_columns: int = 60) -> "Diagram":
+        """A picture: a "text" timeline, or an "svg" of the Majoranas' world lines.
+
+        A loop is drawn once. A circuit beyond `max_sites` or `max_columns` is cut short, with a notice.
+
+        >>> import fsim
+        >>> fsim.Circuit("BRAID g1 g2\\nM 0 1").diagram()
+        0: -[BRAID g1 g2]-[M 0 > m0]-
+             |
+        1: --*------------[M 1 > m1]-
+        """
+        from fsim._drawing.diagram import Diagram
+
+        return Diagram(self._listing, type, max_sites, max_columns)
 
     def to_stim(self) -> "stim.Circuit":
         """The Jordan-Wigner image, with the same record, detectors and observables.

@@ -72,6 +72,27 @@ def _add_generator_flags(command: _Parser) -> None:
     parameter("seed", "loop_model and monitored: fixes the circuit", type=_count(0))
 
 
+def _add_collect_flags(command: _Parser) -> None:
+    summary = "the circuits (default: standard input). A name such as d=5,p=0.01.fsim gives the metadata"
+    command.add_argument("files", nargs="*", help=summary)
+    command.add_argument(
+        "--circuits", "--in", nargs="+", default=[], metavar="FILE", help="another way to name them"
+    )
+    summary = "pymatching (the default), bposd, or another of sinter's"
+    command.add_argument(
+        "--decoders", "--decoder", nargs="+", default=["pymatching"], metavar="NAME", help=summary
+    )
+    command.flag("max_shots", "stop a circuit at this many shots", type=_count(0))
+    command.flag("max_errors", "stop a circuit at this many logical errors", type=_count(0))
+    command.flag("save_resume_filepath", "add each batch to this file, and resume from it", metavar="FILE")
+    command.flag("processes", "workers on this machine (default: one a core)", type=_count(1))
+    command.flag("scheduler", "run on the Dask cluster with this scheduler", metavar="ADDRESS")
+    command.flag(
+        "metadata_func", "take the metadata from file names, which is the default", choices=("auto",)
+    )
+    command.switch("quiet", "show no progress bar")
+
+
 def build_parser() -> _Parser:
     parser = _Parser(prog="fsim", description="A stabilizer simulator for fermions.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"fsim {fsim.__version__}")
@@ -138,6 +159,19 @@ def build_parser() -> _Parser:
     taper.flag("sector", "a sign for each symmetry, as in --sector=+-- (default: the Hartree-Fock one)")
     taper.flag(
         "atol", "Pauli terms up to this size count as noise (default 1e-12)", type=float, default=1e-12
+    )
+
+    diagram = add("diagram", "draw a circuit")
+    diagram.flag(
+        "type",
+        "default: svg if --out ends in .svg, else text",
+        choices=("text", "svg", "timeline-text", "timeline-svg"),
+    )
+    diagram.flag("max_sites", "cut the picture beyond this many (default 32)", type=_count(1), default=32)
+    diagram.flag("max_columns", "cut the picture beyond this many (default 60)", type=_count(1), default=60)
+
+    _add_collect_flags(
+        add("collect", "estimate logical error rates, and print them as sinter's CSV", reads="")
     )
 
     gates = add("gates", "print the gate reference", reads="")

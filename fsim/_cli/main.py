@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from fsim._cli.arguments import BAD_INPUT, build_parser
@@ -32,6 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     try:
         from fsim._cli import commands
+
+        warnings.formatwarning = lambda message, *_, **__: f"fsim: {message}\n"
 
         return int(getattr(commands, arguments.command)(arguments) or 0)
     except KeyboardInterrupt:

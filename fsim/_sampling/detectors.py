@@ -94,6 +94,10 @@ class DetectorSampler:
         self._driver.fill(self._method(shots), shots, deliver)
         return events, flips
 
+    def _reseed(self, seed: int) -> None:
+        """Start on the streams of another seed, on one thread, and keep what has been compiled."""
+        self._driver = Driver(seed, 1)
+
     def _batches(self, shots: int) -> Iterator[Bytes]:
         """Packed detectors and then observables."""
         return self._driver.batches(self._method(shots), shots)

@@ -1,0 +1,134 @@
+"""What a worker does: sample a batch, decode it, and return counts."""
+
+import re
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fsim._arrays import Bytes
+from fsim._circuit import Circuit
+from fsim._extras import require_extra
+
+_MATCHING = ("pymatching", "pymatching-correlated", "fusion_blossom")
+_OSD_ORDER = 10
+_CHUNK_BYTES = 1 << 24
+_MOST_COMPILED = 64
+
+
+class Job(NamedTuple):
+    """One circuit with one decoder."""
+
+    strong_id: str
+    circuit: str
+    decoder_name: str
+    decoder: Any
+
+
+class Counts(NamedTuple):
+    shots: int
+    errors: int
+    seconds: float  # Sampling and decoding.
+    busy_seconds: float  # With compilation.
+
+
+def find_decoder(name: str, custom: Mapping[str, Any]) -> Any:
+    """A sinter.Decoder."""
+    built_in = require_extra("sinter", "decode").BUILT_IN_DECODERS
+    # The name goes into a CSV cell, which a spreadsheet must not take for a formula.
+    if not isinstance(name, str) or not re.fullmatch(r"\w[\w.+-]*", name):
+        raise ValueError(f"A decoder's name is a word such as pymatching or bposd, not {name!r}.")
+    if name in custom:
+        return custom[name]
+    if name == "bposd":
+        return require_extra("stimbposd", "decode").SinterDecoder_BPOSD(osd_order=_OSD_ORDER)
+    if name not in built_in:
+        raise ValueError(
+            f"There is no decoder {name!r}. There are {', '.join(['bposd', *built_in, *custom])}."
+        )
+    if name.startswith("pymatching"):
+        require_extra("pymatching", "decode")
+    return built_in[name]
+
+
+def error_model(circuit: Circuit, decoder_name: str) -> Any:
+    """The model in the form that the decoder needs. It only guides the decoder, so it may be approximate."""
+    model = circuit.detector_error_model(approximate_disjoint_errors=True)
+    if decoder_name == "bposd":
+        return model
+    try:
+        return circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+    except ValueError:
+        if decoder_name not in _MATCHING:
+            return model
+        raise ValueError(
+            f"{decoder_name} needs errors that decompose into pieces of two detectors at most, and these do "
+            "not. Use BP-OSD: the decoder bposd."
+        ) from None
+
+
+def _decoding(job: Job, model: Any) -> Callable[[Bytes], Bytes]:
+    if not model.num_errors or not model.num_detectors:
+        return lambda events: np.zeros((len(events), -(-model.num_observables // 8)), np.uint8)
+    try:
+        compiled = job.decoder.compile_decoder_for_dem(dem=model)
+    except NotImplementedError:  # Such a decoder works through files.
+        predict, custom = (
+            require_extra("sinter", "decode").predict_observables_bit_packed,
+            {"own": job.decoder},
+        )
+        return lambda events: predict(
+            dem=model, dets_bit_packed=events, decoder="own", custom_decoders=custom
+        )
+
+    def decode(events: Bytes) -> Bytes:
+        return compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events)
+
+    def decode_distinct(events: Bytes) -> Bytes:
+        _, firsts, which = np.unique(
+            events.view(f"V{events.shape[1]}").ravel(), return_index=True, return_inverse=True
+        )
+        return decode(events[firsts])[which]
+
+    # BP-OSD is slow enough to repay decoding each syndrome of a batch only once.
+    return decode_distinct if job.decoder_name == "bposd" else decode
+
+
+class _Compiled:
+    def __init__(self, job: Job) -> None:
+        circuit = Circuit(job.circuit)
+        self._sampler = circuit.compile_detector_sampler(threads=1)
+        self._decode = _decoding(job, error_model(circuit, job.decoder_name))
+        self._chunk = max(_CHUNK_BYTES // (circuit.num_detectors // 8 + 8), 1)
+        self.lock = threading.Lock()  # Decoders keep scratch space.
+
+    def count_errors(self, shots: int, seed: int) -> int:
+        self._sampler._reseed(seed)
+        errors = 0
+        for start in range(0, shots, self._chunk):
+            events, flips = self._sampler.sample(
+                min(self._chunk, shots - start), separate_observables=True, bit_packed=True
+            )
+            errors += int((self._decode(events) != flips).any(axis=1).sum())
+        return errors
+
+
+_compiled: OrderedDict[str, _Compiled] = OrderedDict()
+_compiling = threading.Lock()
+
+
+def run_batch(job: Job, shots: int, seed: int) -> Counts:
+    """A process compiles each job once, and keeps the latest few."""
+    arrived = time.perf_counter()
+    with _compiling:
+        compiled = _compiled[job.strong_id] = _compiled.get(job.strong_id) or _Compiled(job)
+        _compiled.move_to_end(job.strong_id)
+        if len(_compiled) > _MOST_COMPILED:
+            _compiled.popitem(last=False)
+    with compiled.lock:
+        started = time.perf_counter()
+        errors = compiled.count_errors(shots, seed)
+    return Counts(shots, errors, time.perf_counter() - started, time.perf_counter() - arrived)

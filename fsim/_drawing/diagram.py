@@ -1,0 +1,30 @@
+"""Diagram: a picture of a circuit that shows itself in a notebook."""
+
+from fsim._arrays import whole_number
+from fsim._drawing.layout import arrange
+from fsim._drawing.timeline import draw_timeline
+from fsim._drawing.worldlines import draw_worldlines
+from fsim._language.listing import Listing
+
+_IS_SVG = {"text": False, "timeline-text": False, "svg": True, "timeline-svg": True}
+
+
+class Diagram:
+    """What `Circuit.diagram` gives. `str()` is its text or its SVG."""
+
+    def __init__(self, listing: Listing, type: str, max_sites: int, max_columns: int) -> None:
+        if type not in _IS_SVG:
+            raise ValueError(f'A diagram is "text" or "svg", not {type!r}.')
+        self._is_svg = _IS_SVG[type]
+        limits = whole_number(max_sites, "max_sites", 1), whole_number(max_columns, "max_columns", 1)
+        picture = arrange(listing, *limits, split_modes=self._is_svg)
+        self._text = draw_worldlines(picture) if self._is_svg else draw_timeline(picture)
+
+    def __str__(self) -> str:
+        return self._text
+
+    def __repr__(self) -> str:
+        return "<fsim.Diagram in SVG>" if self._is_svg else self._text
+
+    def _repr_svg_(self) -> str | None:
+        return self._text if self._is_svg else None
