@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from fsim._algebra import synthesis
-from fsim._algebra.cliffords import Clifford, require_room
 from fsim._algebra.rows import hermitian_product, program_of
-from fsim._algebra.stabilizers import independent_stabilizers, read_stabilizers
 from fsim._algebra.strings import MajoranaString
 from fsim._arrays import checked_seed
 from fsim._circuit import Circuit, as_listing
+from fsim._cliffords import synthesis
+from fsim._cliffords.clifford import Clifford, require_room
+from fsim._cliffords.stabilizers import independent_stabilizers, read_stabilizers
 from fsim._engines.interpreter import DRAW_LIKELIER, new_shot
 from fsim._engines.program import FIRST_MAJORANA_ROW, SPARE, Layout, work_of
 from fsim._engines.streams import new_stream

@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from fsim._algebra.rows import hermitian_product, program_of
-from fsim._algebra.stabilizers import read_stabilizers
 from fsim._algebra.strings import MajoranaString
 from fsim._arrays import Complexes, Floats, Integers
 from fsim._circuit import Circuit, CircuitInstruction, CircuitRepeatBlock, as_listing
+from fsim._cliffords.stabilizers import read_stabilizers
 from fsim._engines.interpreter import DRAW_ONE, DRAW_ZERO
 from fsim._engines.program import FIRST_MAJORANA_ROW, Layout, Op, Program
 from fsim._engines.streams import Key, key_of

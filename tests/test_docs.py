@@ -56,3 +56,17 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
 
 def test_the_gate_reference_is_that_of_the_gate_table():
     assert reference_table() in (ROOT / "docs" / "circuits.md").read_text(encoding="utf-8")
+
+
+def test_the_reference_names_everything_public():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8").split("## Command line")[0]
+    for name in fsim.__all__:
+        (row,) = (
+            line for line in text.splitlines() if line.startswith("| `") and f"`{name}`" in line.split("|")[1]
+        )
+        members = [
+            member
+            for member in dir(getattr(fsim, name))
+            if not member.startswith("_") and member not in dir(ValueError)
+        ]
+        assert [member for member in members if f"`{member}`" not in row] == []

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import stim
 
-from fsim._algebra.cliffords import Clifford
 from fsim._arrays import Bools, Bytes, Words, checked_seed, whole_number
 from fsim._circuit import Circuit
+from fsim._cliffords.clifford import Clifford
 from fsim._engines import gf2
 from fsim._engines.program import Layout
 from fsim._experiments.statistics import FALSE_ALARM, compare_parities

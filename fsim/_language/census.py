@@ -40,6 +40,12 @@ class Fault(IntEnum):
 
 _MODES, _QUBITS, _OBSERVABLES, _DEPTH, _LOOKBACK, _BORROWED, _MEASUREMENTS, _DETECTORS, _STEPS = range(9)
 
+# Plain integers, because looking up an enum's member is slow when the census is interpreted.
+_CONTROL, _MEASURE, _MEASURE_RESET, _CHANNEL = map(
+    int, (Role.CONTROL, Role.MEASURE, Role.MEASURE_RESET, Role.CHANNEL)
+)
+_DETECTOR, _OBSERVABLE, _REPEAT, _END = map(int, (Role.DETECTOR, Role.OBSERVABLE, Role.REPEAT, Role.END))
+
 
 def _mark(targets: Any, start: int, stop: int, seen: Any, on: bool) -> int:
     """Set or clear in `seen` the letter of each factor of a product. Return where one repeats, or -1."""
@@ -81,8 +87,8 @@ def _anticommute(targets: Any, start: int, middle: int, stop: int, seen: Any) ->
 
 def _check_row(gate: int, arity: int, targets: Any, start: int, stop: int, seen: Any) -> tuple[Fault, int]:
     """The first fault in a row and where it is, or no fault and the number of gates that the row holds."""
-    mask, products, control = int(KIND_MASKS[gate]), TAKES_PRODUCTS[gate], ROLES[gate] == Role.CONTROL.value
-    signed = products or ROLES[gate] == Role.MEASURE_RESET.value
+    mask, products, control = int(KIND_MASKS[gate]), TAKES_PRODUCTS[gate], int(ROLES[gate]) == _CONTROL
+    signed = products or int(ROLES[gate]) == _MEASURE_RESET
     group = product = start
     slot = groups = 0
     for at in range(start, stop):
@@ -125,7 +131,7 @@ def _census(columns: Any, earlier: int, seen: Any, loops: Any, totals: Any) -> t
     for row in range(len(gates)):
         gate, start, stop = gates[row], target_bounds[row], target_bounds[row + 1]
         role = int(ROLES[gate])
-        if role == Role.REPEAT.value:
+        if role == _REPEAT:
             if depth == MAX_DEPTH:
                 return Fault.DEPTH, row, 0
             loops[2 * depth], loops[2 * depth + 1] = int(args[arg_bounds[row]]), recorded
@@ -136,12 +142,12 @@ def _census(columns: Any, earlier: int, seen: Any, loops: Any, totals: Any) -> t
                 totals[_STEPS] += passes
                 return Fault.STEPS, row, 0
             continue
-        if role == Role.END.value:
+        if role == _END:
             depth -= 1
             passes /= loops[2 * depth]
             recorded += (loops[2 * depth] - 1) * (recorded - loops[2 * depth + 1])
             continue
-        arity = arg_bounds[row + 1] - arg_bounds[row] if role == Role.CHANNEL.value else int(ARITIES[gate])
+        arity = arg_bounds[row + 1] - arg_bounds[row] if role == _CHANNEL else int(ARITIES[gate])
         fault, groups = _check_row(gate, arity, targets, start, stop, seen)
         if fault != Fault.NONE:
             return fault, row, groups
@@ -159,13 +165,13 @@ def _census(columns: Any, earlier: int, seen: Any, loops: Any, totals: Any) -> t
         totals[_MODES], totals[_QUBITS] = max(totals[_MODES], modes), max(totals[_QUBITS], qubits)
         totals[_LOOKBACK] = max(totals[_LOOKBACK], lookback)
         totals[_BORROWED] = max(totals[_BORROWED], lookback - recorded)
-        if role == Role.MEASURE.value or role == Role.MEASURE_RESET.value:
+        if role == _MEASURE or role == _MEASURE_RESET:
             recorded += groups
-        elif role == Role.DETECTOR.value:
+        elif role == _DETECTOR:
             totals[_DETECTORS] += passes
-        elif role == Role.OBSERVABLE.value:
+        elif role == _OBSERVABLE:
             totals[_OBSERVABLES] = max(totals[_OBSERVABLES], args[arg_bounds[row]] + 1)
-        totals[_STEPS] += passes * (max(groups, 1) if role < Role.DETECTOR.value else 1)
+        totals[_STEPS] += passes * (max(groups, 1) if role < _DETECTOR else 1)
         if totals[_STEPS] > MAX_STEPS:
             return Fault.STEPS, row, 0
     totals[_MEASUREMENTS] = recorded

@@ -31,6 +31,9 @@ from fsim._operators.terms import (
 )
 
 
+_MOST_HOLES = 8  # A string with more than this is not expanded just to be tidied.
+
+
 class Substitution(NamedTuple):
     """Rule r writes a letter as the sum over k of weights[r, letter, k] times letters[r, letter, k].
 
@@ -153,6 +156,9 @@ def substituted(terms: Terms, substitution: Substitution) -> Terms:
 
 def tidied(terms: Terms, modes: Integers) -> Terms:
     """Fermionic terms in which these modes have h only where that writes X - X n as one string."""
+    at_once = only_on(WITHOUT_HOLES, modes)
+    if split_counts(terms, at_once).max(initial=0) <= _MOST_HOLES:
+        terms = substituted(terms, at_once)
     for mode in modes:
         terms = substituted(terms, only_on(WITHOUT_HOLES, mode[None]))
         is_particle = terms.factors == factor(mode, PARTICLE)

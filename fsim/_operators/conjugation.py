@@ -2,29 +2,21 @@
 
 import numpy as np
 
-from fsim._algebra.cliffords import Clifford
 from fsim._algebra.strings import MajoranaString
-from fsim._arrays import Bools, Complexes, Indices, Integers, bounds_of
+from fsim._arrays import Indices
+from fsim._cliffords.clifford import Clifford
 from fsim._engines import permutation
 from fsim._engines.permutation import Wiring
-from fsim._engines.program import FIRST_MAJORANA_ROW, SPARE, Layout, Program, program_of_strings
+from fsim._engines.program import Layout
 from fsim._operators.bases import phase_rotation, substituted
 from fsim._operators.notation import string_row
 from fsim._operators.products import anticommuting, moved, raw_product
+from fsim._operators.strings import as_strings, from_rows
 from fsim._operators.summing import total
 from fsim._operators.terms import (
-    EVEN_MAJORANA,
-    LETTER,
     LETTER_BITS,
-    PARITY,
-    POWERS_OF_I,
-    QUBIT_SITES,
     Terms,
-    X,
-    Y,
-    Z,
     concatenated,
-    factor,
     terms_of,
 )
 from fsim._turns import TURN, phase_factors, to_radians
@@ -64,40 +56,10 @@ def rotated_about(terms: Terms, string: MajoranaString, turn: int) -> Terms:
     return total([terms.scaled(np.where(changed, rotation.real, 1)), partners])
 
 
-def as_strings(terms: Terms, layout: Layout) -> tuple[Program, Complexes]:
-    """Majorana and Pauli terms as an engine's Hermitian strings, and the coefficients of those."""
-    letters, sites = terms.factors & LETTER, (terms.factors >> LETTER_BITS).astype(np.int64)
-    firsts = np.where(
-        letters < X, FIRST_MAJORANA_ROW + 2 * sites, layout.first_qubit_row + 2 * (sites - QUBIT_SITES)
-    )
-    double = (letters == PARITY) | (letters == Y)
-    present = np.stack([double | (letters & 3 == 0), letters & 3 != 0], axis=1)
-    odd, bounds = terms.odd_counts(), bounds_of(present.sum(axis=1))[terms.bounds]
-    rows = np.insert((firsts[:, None] + np.arange(2))[present], bounds[:-1][odd & 1 == 1], SPARE)
-    powers = terms.sum_by_term((letters == Y).astype(np.int64) - (letters == PARITY)) - (odd + 1) // 2
-    program = program_of_strings(bounds + bounds_of(odd & 1), powers, rows, layout)
-    return program, terms.coefficients * POWERS_OF_I[odd // 2 % 4]
-
-
-def _from_rows(bits: Bools, powers: Integers, coefficients: Complexes, layout: Layout) -> Terms:
-    """The terms that are i^power times an ascending product of rows."""
-    pairs = bits[:, FIRST_MAJORANA_ROW::2] + 2 * bits[:, FIRST_MAJORANA_ROW + 1 :: 2].astype(np.int8)
-    terms, sites = np.nonzero(pairs)
-    held, on_qubits = pairs[terms, sites], sites >= layout.modes
-    letters = np.where(on_qubits, np.array([0, X, Z, Y])[held], EVEN_MAJORANA - 1 + held)
-    factors = factor(sites + on_qubits * (QUBIT_SITES - layout.modes), letters).astype(np.int32)
-    result = Terms(np.searchsorted(terms, np.arange(len(bits) + 1)), factors, coefficients)
-    # g(2p) g(2p+1) is i times the parity, X Z is -i Y, and the spare Majorana times P stands for i P.
-    powers = (
-        powers + bits[:, SPARE] + result.sum_by_term((letters == PARITY).astype(np.int64) - (letters == Y))
-    )
-    return result.scaled(POWERS_OF_I[powers % 4])
-
-
 def by_clifford(terms: Terms, clifford: Clifford) -> Terms:
     """For Majorana and Pauli terms."""
     clifford, pieces = clifford.padded(Layout(*terms.extent())), []
     for part in terms.parts(1 + _BITS_AT_ONCE // clifford.layout.rows):
         strings, coefficients = as_strings(part, clifford.layout)
-        pieces.append(_from_rows(*clifford.images(strings), coefficients, clifford.layout))
+        pieces.append(from_rows(*clifford.images(strings), coefficients, clifford.layout))
     return concatenated(pieces)

@@ -1,15 +1,15 @@
 """The expectation of an operator in a simulator's state."""
 
-import numpy as np
-
+from fsim._arrays import Complexes
+from fsim._engines.program import Program
 from fsim._operators.bases import phase_rotation, split_counts, substituted
-from fsim._operators.conjugation import as_strings
 from fsim._operators.notation import row_string
 from fsim._operators.operators import Operator
 from fsim._operators.products import CHUNK
-from fsim._operators.summing import CANCELLED
-from fsim._operators.terms import IS_ODD, LETTER, LETTER_BITS, POWERS_OF_I, Terms
+from fsim._operators.strings import as_strings
+from fsim._operators.terms import IS_ODD, LETTER, LETTER_BITS, Terms
 from fsim._states import phases
+from fsim._states.base import State
 from fsim._states.evolution import Evolution
 
 # A term that more phases than this turn is not expanded, but worked out alone.
@@ -26,22 +26,29 @@ def _within(terms: Terms, modes: int) -> Terms:
     return terms.without_factors(terms.factors >> LETTER_BITS >= modes)
 
 
+def _mean(strings: Program, coefficients: Complexes, state: State) -> complex:
+    return complex(coefficients @ state.expectations(strings))
+
+
+def _mean_with_care(terms: Terms, run: Evolution) -> complex:
+    """For terms that may reach beyond the simulator, or be turned by pending phases."""
+    terms, value = _within(terms, run.size.modes), 0j
+    modes, angles = phases.in_effect(run.phases, run.state)
+    rotation = phase_rotation(modes, -angles)
+    hard = split_counts(terms, rotation) > _MOST_SPLITS
+    for factors, coefficient in terms.where(hard).rows():
+        string, weight = row_string(factors)
+        value += coefficient * weight * phases.expectation(run.phases, run.state, string)
+    parts = substituted(terms.where(~hard), rotation).parts(CHUNK)
+    return value + sum(_mean(*as_strings(part, run.state.layout), run.state) for part in parts)
+
+
 def expectation(operator: Operator, run: Evolution) -> float | complex:
     """A float if the operator is Hermitian."""
     operator._require_qubits(run.size.qubits, "the simulator")
-    strings = operator._strings
-    hermitian = strings.coefficients * POWERS_OF_I[strings.odd_counts() // 2 % 4]
-    terms, value = _within(strings, run.size.modes), 0j
-    if run.phases:
-        modes, angles = phases.in_effect(run.phases, run.state)
-        rotation = phase_rotation(modes, -angles)
-        hard = split_counts(terms, rotation) > _MOST_SPLITS
-        for factors, coefficient in terms.where(hard).rows():
-            string, weight = row_string(factors)
-            value += coefficient * weight * phases.expectation(run.phases, run.state, string)
-        terms = substituted(terms.where(~hard), rotation)
-    for part in terms.parts(CHUNK):
-        program, coefficients = as_strings(part, run.state.layout)
-        value += complex(coefficients @ run.state.expectations(program))
-    is_real = np.abs(hermitian.imag).max(initial=0) <= CANCELLED * np.abs(hermitian).max(initial=0)
-    return float(value.real) if is_real else complex(value)
+    observable = operator._observable
+    if run.phases or operator._on_qubits or observable.modes > run.size.modes:
+        value = _mean_with_care(observable.terms, run)
+    else:
+        value = _mean(observable.strings, observable.coefficients, run.state)
+    return value.real if observable.is_hermitian else value

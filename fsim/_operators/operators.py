@@ -19,6 +19,7 @@ from fsim._language.angles import to_turn
 from fsim._language.listing import Listing
 from fsim._operators import bases, notation, openfermion, products
 from fsim._operators.notation import Key, Notation
+from fsim._operators.strings import Observable, observable_of
 from fsim._operators.summing import total
 from fsim._operators.terms import LETTER_BITS, NO_TERMS, Terms, concatenated, terms_of
 from fsim._operators.through_circuits import conjugated
@@ -182,18 +183,18 @@ class Operator:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self)._of, (self._terms,)
 
-    @cached_property
-    def _strings(self) -> Terms:
+    def _expanded(self) -> Terms:
         """The terms in Majoranas, or in Paulis if they are on qubits."""
         return bases.substituted(self._terms, bases.TO_MAJORANAS)
+
+    @cached_property
+    def _observable(self) -> Observable:
+        """Kept, because an optimiser asks for one operator's expectation many times."""
+        return observable_of(self._expanded())
 
     def to_majorana(self) -> "MajoranaOperator":
         """The same operator in Majoranas. On qubits, this is the inverse Jordan-Wigner transformation."""
         return MajoranaOperator._of(bases.from_paulis(self._terms) if self._on_qubits else self._expanded())
-
-    def _expanded(self) -> Terms:
-        """`_strings`, without keeping them."""
-        return self.__dict__.get("_strings") or bases.substituted(self._terms, bases.TO_MAJORANAS)
 
     def to_fermion(self) -> "FermionOperator":
         """The same operator in a†, a and n. On qubits, this is the inverse Jordan-Wigner transformation."""

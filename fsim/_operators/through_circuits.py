@@ -1,6 +1,6 @@
 """U O U† for the terms of an operator, where U is a unitary circuit at any angles."""
 
-from fsim._algebra.cliffords import Clifford
+from fsim._cliffords.clifford import Clifford
 from fsim._engines.program import Layout
 from fsim._language.listing import Listing
 from fsim._language.targets import modes_named

@@ -90,6 +90,8 @@ def test_the_pair_rows_of_the_clifford_tables(gate, k, shared_first):
         else:
             expected = rest * (row or "").format(other)
         assert tableau(whole).terms == expected.terms
+        f = f"{c}^ {d}{'^' * gate.startswith('PAIR')}"
+        assert whole.rotated(f, (2 * k + 1) * math.pi / 2, gate.endswith("_H")).terms == expected.terms
 
 
 THETA = 0.37

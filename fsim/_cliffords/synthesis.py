@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fsim._algebra.cliffords import Clifford, require_room
 from fsim._arrays import Bools, Integers, bounds_of
+from fsim._cliffords.clifford import Clifford, require_room
 from fsim._engines.program import FIRST_MAJORANA_ROW, SPARE, Layout, Op, program_of_strings
 
 Rows = list[int]

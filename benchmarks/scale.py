@@ -1,0 +1,72 @@
+"""Memory, growth with size, and start-up. Each row is (what, figure, unit, the most that it should be)."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import fsim
+from benchmarks import memory
+from benchmarks.harness import median_seconds, timed
+from benchmarks.tableaus import chain_circuit, our_tableau
+
+Row = tuple[str, float, str, float | None]
+
+_ROOT = Path(__file__).parent.parent
+_ONE_KERNEL = "import numba\n@numba.njit(cache=True)\ndef next_of(x):\n    return x + 1\nnext_of(1)\n"
+
+
+def _python(*arguments: str, **environment: str) -> str:
+    command = [sys.executable, *arguments]
+    return subprocess.run(
+        command, cwd=_ROOT, env=os.environ | environment, capture_output=True, text=True, check=True
+    ).stdout
+
+
+def _memory(folder: str) -> Iterator[Row]:
+    for name, (_, target) in memory.CASES.items():
+        # The first run fills the kernel cache, so that the compiler's memory is not counted.
+        megabytes = [float(_python("-m", "benchmarks.memory", name, folder)) for _ in range(2)]
+        yield f"peak memory: {name}", megabytes[1], " MB", target
+
+
+def _growth() -> Iterator[Row]:
+    def tableau(factor: int) -> Callable[[], Any]:
+        circuit = chain_circuit(2048, factor * 10**6)
+        return lambda: our_tableau(circuit)
+
+    def detectors(rounds: int, shots: int) -> Callable[[], Any]:
+        circuit = fsim.generated("majorana_surface_code", size=12, rounds=rounds)
+        return lambda: circuit.compile_detector_sampler(threads=1).sample(shots, bit_packed=True)
+
+    cases = {
+        "gates": tableau,
+        "rounds": lambda n: detectors(24 * n, 10**5),
+        "shots": lambda n: detectors(24, n * 10**5),
+    }
+    for name, make in cases.items():
+        small, large = (median_seconds(make(factor), 5) for factor in (1, 10))
+        yield f"time for ten times the {name}", large / small, "×", 12
+
+
+def _start_up(folder: str) -> Iterator[Row]:
+    script = Path(folder, "one_kernel.py")
+    script.write_text(_ONE_KERNEL)
+    sample = "-m", "fsim", "sample", "docs/examples/braiding.fsim", "--shots", "1000"
+    commands = ("-c", "import numpy"), ("-c", "import fsim"), (str(script),), sample
+    numpy, package, baseline, warm = (
+        median_seconds(lambda c=command: _python(*c), 7) for command in commands
+    )
+    cold = timed(lambda: _python(*sample, NUMBA_CACHE_DIR=str(Path(folder, "empty"))))[0]
+    yield "`import fsim`, against `import numpy`", package / numpy, "×", 2
+    yield "a script that calls one cached numba kernel", baseline, " s", None
+    yield "a small `fsim sample`, against that script", warm / baseline, "×", 1.3
+    yield "its first ever run, against that script", cold / baseline, "×", 10
+
+
+def measure() -> list[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        return [*(_memory(folder) if sys.platform == "linux" else ()), *_growth(), *_start_up(folder)]

@@ -1,0 +1,1 @@
+"""Majorana Cliffords as matrices of bits, and their synthesis into circuits."""
