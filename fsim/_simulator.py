@@ -61,7 +61,10 @@ def _region(sites: Iterable[int], name: str, held: int) -> Integers:
     """The distinct sites, without those beyond the simulator, which are empty."""
     if not isinstance(sites, Iterable):
         raise TypeError(f"{name} is a collection of indices, such as [0, 1] or range(8).")
-    indices = np.arange(sites.start, sites.stop, sites.step) if isinstance(sites, range) else sites
+    indices: Iterable[int] = sites
+    if isinstance(sites, range):
+        ascending = sites if sites.step > 0 else sites[::-1]
+        indices = np.arange(min(ascending.start, held), min(ascending.stop, held), ascending.step)
     array = indices if isinstance(indices, np.ndarray) else np.array(list(indices))
     if array.size and (array.dtype.kind not in "iu" or array.min() < 0):
         raise ValueError(f"{name} must be whole numbers from 0.")
@@ -187,11 +190,11 @@ class Simulator:
         0.5
         """
         from fsim._operators.expectation import expectation
-        from fsim._operators.operators import as_string_or_operator
+        from fsim._operators.operators import as_operator, as_string_or_operator
 
         value = as_string_or_operator(operator)
-        if not isinstance(value, MajoranaString):
-            return expectation(value, self._run)
+        if not isinstance(value, MajoranaString) or (value._paulis and not value._majoranas):
+            return expectation(as_operator(value), self._run)
         mean = complex(self._expectation(value))
         return mean if value.sign.imag else mean.real
 

@@ -232,6 +232,7 @@ def test_queries_beyond_the_simulator_see_the_vacuum_and_do_not_grow_it():
     values = [sim.peek(text) for text in ("9000000", "g0*g20*g21", "g20", "g0*g20", "!q7", "X7", "-I")]
     assert values == [1, 1, 0, 0, -1, 0, -1]
     assert sim.entropy([0, 0, 50], qubits=[3]) == 0
+    assert sim.entropy(range(10**30)) == sim.entropy(range(10**30, -1, -1)) == 0
     assert (sim.num_modes, sim.num_qubits) == (1, 0)
 
 

@@ -44,7 +44,7 @@ class Tally:
     def add(self, counts: Counts) -> Any:
         """Count a batch, and return its own statistics."""
         stats = self.stats.with_edits(
-            shots=counts.shots, errors=counts.errors, discards=0, seconds=counts.seconds
+            shots=counts.shots, errors=counts.errors, discards=counts.discards, seconds=counts.seconds
         )
         self.stats += stats
         in_time = counts.shots * _BATCH_SECONDS / max(counts.seconds, 1e-6)

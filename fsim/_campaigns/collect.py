@@ -5,6 +5,7 @@ import json
 import math
 import os
 import sys
+import uuid
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import ExitStack
@@ -16,7 +17,7 @@ from tqdm import tqdm
 from fsim._arrays import whole_number
 from fsim._campaigns.campaign import Tally, run_campaign
 from fsim._campaigns.executors import local_executor
-from fsim._campaigns.jobs import Job, error_model, find_decoder
+from fsim._campaigns.jobs import Job, error_model, find_decoder, labelled
 from fsim._campaigns.ledger import open_ledger
 from fsim._circuit import Circuit
 from fsim._extras import require_extra
@@ -53,23 +54,20 @@ def _plain(value: Any) -> Any:
     return value.tolist()
 
 
-def _job(task: Task, name: str, decoder: Any) -> Job:
+def _job(task: Task, name: str, decoder: Any, label: str, run: str) -> Job:
     """Resume files find their statistics by this digest, so what goes into it must never change."""
     text = str(task.circuit)
     identity = json.dumps(
         {"fsim_circuit": text, "decoder": name, "json_metadata": task.json_metadata}, sort_keys=True
     )
-    return Job(hashlib.sha256(identity.encode()).hexdigest(), text, name, decoder)
+    return Job(hashlib.sha256(identity.encode()).hexdigest(), text, name, decoder, label, run)
 
 
-def _check(task: Task, decoder_name: str, label: str) -> None:
-    try:
+def _check(task: Task, job: Job) -> None:
+    with labelled(job.label):
         if not task.circuit.num_observables:
             raise ValueError("the circuit has no observable, so no shot can be a logical error.")
-        error_model(task.circuit, decoder_name)
-    except ValueError as error:
-        error.args = (f"{label}: {error}",)
-        raise
+        error_model(task.circuit, job.decoder_name)
 
 
 def _run_locally(tallies: list[Tally], workers: int, record: Callable[[Any], None]) -> None:
@@ -123,10 +121,10 @@ def collect(
             "" if task.json_metadata is None else f" {shorten(json.dumps(task.json_metadata))}"
         )
         for name, found in decoders.items():
-            job = _job(task, name, found)
+            job = _job(task, name, found, label, uuid.uuid4().hex if name in (custom_decoders or ()) else "")
             if job.strong_id in tallies:
                 raise ValueError(f"{label} is given twice, so its statistics would be merged.")
-            _check(task, name, label)
+            _check(task, job)
             stats = stats_type(strong_id=job.strong_id, decoder=name, json_metadata=task.json_metadata)
             tallies[job.strong_id] = Tally(job, stats, limits[0], limits[1])
 

@@ -1,10 +1,12 @@
 """What a worker does: sample a batch, decode it, and return counts."""
 
+import importlib.util
 import re
 import threading
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from fsim._circuit import Circuit
 from fsim._extras import require_extra
 
 _MATCHING = ("pymatching", "pymatching-correlated", "fusion_blossom")
+_PACKAGES = {"fusion_blossom": "fusion_blossom", "hypergraph_union_find": "mwpf", "mw_parity_factor": "mwpf"}
 _OSD_ORDER = 10
 _CHUNK_BYTES = 1 << 24
 _MOST_COMPILED = 64
@@ -26,11 +29,14 @@ class Job(NamedTuple):
     circuit: str
     decoder_name: str
     decoder: Any
+    label: str  # Names the task in errors.
+    run: str  # Sets apart the runs in which a custom decoder's name may mean different decoders.
 
 
 class Counts(NamedTuple):
     shots: int
     errors: int
+    discards: int
     seconds: float  # Sampling and decoding.
     busy_seconds: float  # With compilation.
 
@@ -51,6 +57,8 @@ def find_decoder(name: str, custom: Mapping[str, Any]) -> Any:
         )
     if name.startswith("pymatching"):
         require_extra("pymatching", "decode")
+    elif name in _PACKAGES and not importlib.util.find_spec(_PACKAGES[name]):
+        raise ModuleNotFoundError(f"The decoder {name} is not installed. Run: pip install {_PACKAGES[name]}")
     return built_in[name]
 
 
@@ -105,30 +113,49 @@ class _Compiled:
         self._chunk = max(_CHUNK_BYTES // (circuit.num_detectors // 8 + 8), 1)
         self.lock = threading.Lock()  # Decoders keep scratch space.
 
-    def count_errors(self, shots: int, seed: int) -> int:
+    def count(self, shots: int, seed: int) -> tuple[int, int]:
+        """Errors and discards. As in sinter, a decoder discards a shot by setting one extra byte."""
         self._sampler._reseed(seed)
-        errors = 0
+        errors = discards = 0
         for start in range(0, shots, self._chunk):
             events, flips = self._sampler.sample(
                 min(self._chunk, shots - start), separate_observables=True, bit_packed=True
             )
-            errors += int((self._decode(events) != flips).any(axis=1).sum())
-        return errors
+            guesses, (rows, width) = np.asarray(self._decode(events)), flips.shape
+            if guesses.dtype != np.uint8 or guesses.shape not in ((rows, width), (rows, width + 1)):
+                raise ValueError(
+                    f"the decoder must return uint8 of shape {flips.shape}, and gave {guesses.dtype} of shape {guesses.shape}."
+                )
+            discarded = guesses[:, width:].any(axis=1)
+            errors += int(((guesses[:, :width] != flips).any(axis=1) & ~discarded).sum())
+            discards += int(discarded.sum())
+        return errors, discards
 
 
-_compiled: OrderedDict[str, _Compiled] = OrderedDict()
+_compiled: OrderedDict[tuple[str, str], _Compiled] = OrderedDict()
 _compiling = threading.Lock()
+
+
+@contextmanager
+def labelled(label: str) -> Iterator[None]:
+    """Say which task a ValueError is about."""
+    try:
+        yield
+    except ValueError as error:
+        error.args = (f"{label}: {error}",)
+        raise
 
 
 def run_batch(job: Job, shots: int, seed: int) -> Counts:
     """A process compiles each job once, and keeps the latest few."""
-    arrived = time.perf_counter()
-    with _compiling:
-        compiled = _compiled[job.strong_id] = _compiled.get(job.strong_id) or _Compiled(job)
-        _compiled.move_to_end(job.strong_id)
-        if len(_compiled) > _MOST_COMPILED:
-            _compiled.popitem(last=False)
-    with compiled.lock:
-        started = time.perf_counter()
-        errors = compiled.count_errors(shots, seed)
-    return Counts(shots, errors, time.perf_counter() - started, time.perf_counter() - arrived)
+    arrived, key = time.perf_counter(), (job.strong_id, job.run)
+    with labelled(job.label):
+        with _compiling:
+            compiled = _compiled[key] = _compiled.get(key) or _Compiled(job)
+            _compiled.move_to_end(key)
+            if len(_compiled) > _MOST_COMPILED:
+                _compiled.popitem(last=False)
+        with compiled.lock:
+            started = time.perf_counter()
+            errors, discards = compiled.count(shots, seed)
+    return Counts(shots, errors, discards, time.perf_counter() - started, time.perf_counter() - arrived)

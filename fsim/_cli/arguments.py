@@ -1,7 +1,7 @@
 """The commands and their flags."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import fsim
@@ -93,6 +93,15 @@ def _add_collect_flags(command: _Parser) -> None:
     command.switch("quiet", "show no progress bar")
 
 
+def with_signs_attached(argv: Sequence[str]) -> list[str]:
+    """argparse would take a sector such as `-+` for a flag, and `--` for the end of the flags."""
+    words: list[str] = []
+    for word in argv:
+        word = f"{words.pop()}={word}" if words[-1:] == ["--sector"] else word
+        words.append(word + "," * word.startswith("--sector="))
+    return words
+
+
 def build_parser() -> _Parser:
     parser = _Parser(prog="fsim", description="A stabilizer simulator for fermions.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"fsim {fsim.__version__}")
@@ -156,7 +165,7 @@ def build_parser() -> _Parser:
     convert.flag("to", "the language to write", choices=("stim", "fsim"), required=True)
 
     taper = add("taper", "find a molecule's Z2 symmetries and taper its Hamiltonian", reads="FCIDUMP file")
-    taper.flag("sector", "a sign for each symmetry, as in --sector=+-- (default: the Hartree-Fock one)")
+    taper.flag("sector", "a sign for each symmetry, as in +-- (default: the Hartree-Fock one)")
     taper.flag(
         "atol", "Pauli terms up to this size count as noise (default 1e-12)", type=float, default=1e-12
     )

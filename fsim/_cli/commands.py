@@ -172,16 +172,17 @@ def collect(arguments: Namespace) -> None:
     from fsim._campaigns.executors import dask_executor
 
     _require_distinct(arguments, "out", "save_resume_filepath")
-    tasks = [_task_of(path) for path in arguments.files + arguments.circuits or ["-"]]
+    # Circuits that follow --decoders on the line are taken in with its names.
+    trailing = [word for word in arguments.decoders[1:] if Path(word).is_file()]
+    decoders = [word for word in arguments.decoders if word not in trailing]
+    tasks = [_task_of(path) for path in arguments.files + arguments.circuits + trailing or ["-"]]
     with (
         output(arguments.out) as stream,
         dask_executor(arguments.scheduler) if arguments.scheduler else nullcontext() as executor,
     ):
         limits = arguments.max_shots, arguments.max_errors
         options = {"num_workers": arguments.processes, "print_progress": False if arguments.quiet else None}
-        stats = fsim.collect(
-            tasks, arguments.decoders, *limits, arguments.save_resume_filepath, executor, **options
-        )
+        stats = fsim.collect(tasks, decoders, *limits, arguments.save_resume_filepath, executor, **options)
         lines = [require_extra("sinter", "decode").CSV_HEADER, *(each.to_csv_line() for each in stats), ""]
         stream.write("\n".join(lines).encode())
 

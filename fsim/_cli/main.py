@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from fsim._cli.arguments import BAD_INPUT, build_parser
+from fsim._cli.arguments import BAD_INPUT, build_parser, with_signs_attached
 
 _INTERRUPTED = 130
 
@@ -19,7 +19,8 @@ def _complain(message: object) -> int:
 def _drop_output() -> None:
     """Keep Python from trying again, as it exits, to flush an output that failed."""
     try:
-        sys.stdout.flush()
+        if sys.stdout is not None:
+            sys.stdout.flush()
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
@@ -27,7 +28,7 @@ def _drop_output() -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
     parser = build_parser()
-    arguments = parser.parse_args(argv)
+    arguments = parser.parse_args(with_signs_attached(sys.argv[1:] if argv is None else argv))
     if arguments.command is None:
         parser.print_help(sys.stderr)
         return BAD_INPUT
@@ -49,5 +50,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
     except MemoryError:
         return _complain("the process ran out of memory.")
-    except (ValueError, ModuleNotFoundError) as error:
+    except (ValueError, ImportError) as error:
         return _complain(error)

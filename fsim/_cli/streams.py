@@ -31,6 +31,8 @@ def read_circuit(arguments: Namespace) -> Circuit:
 
 @contextmanager
 def output(path: str | None) -> Iterator[BinaryIO]:
+    if path == "" or (path in (None, "-") and sys.stdout is None):
+        raise ValueError("there is nowhere to write: give --out the name of a file.")
     if path is None or path == "-":
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()

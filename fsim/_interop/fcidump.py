@@ -44,6 +44,7 @@ class Integrals(NamedTuple):
     electrons: int
     ms2: int
     irreps: list[int]
+    energies: dict[int, float]  # Of the orbitals, from 0, where the file gives them.
     indices: Integers
     values: Floats
 
@@ -52,6 +53,7 @@ class _Reader:
     def __init__(self, text: str, name: str) -> None:
         text = unify_newlines(text)
         self._written, self._name = text.split("\n"), name
+        self.energies: dict[int, float] = {}
         self._plain = _QUOTED.sub("", simplify(text))
 
     def error(self, line: int, cause: str, kind: type[ValueError] = ValueError) -> ValueError:
@@ -129,9 +131,9 @@ class _Reader:
                     line, "these indices name no integral. Zeros come last, and stand for unused indices"
                 )
             value = self._number(line, words[0])
-            if (
-                row.count(0) != 3
-            ):  # One index alone marks an orbital energy, which the Hamiltonian does not need.
+            if row.count(0) == 3:
+                self.energies[row[0] - 1] = value
+            else:
                 indices.append(row)
                 values.append(value)
                 lines.append(line)
@@ -201,4 +203,6 @@ def parse_fcidump(text: str, name: str) -> Integrals:
     irreps = reader.integers("ORBSYM", settings["ORBSYM"]) if "ORBSYM" in settings else []
     indices, values, lines = reader.body(start, orbitals)
     reader.check_ending(indices, lines)
-    return Integrals(orbitals, electrons, ms2, irreps, *reader.distinct(indices, values, lines))
+    return Integrals(
+        orbitals, electrons, ms2, irreps, reader.energies, *reader.distinct(indices, values, lines)
+    )

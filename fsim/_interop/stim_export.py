@@ -12,6 +12,7 @@ from fsim._interop import stim_lines as lines
 from fsim._interop import stim_noise as noise
 from fsim._language.gates import END, GATES, PHASE, REPEAT, Gate, Role, Takes
 from fsim._language.listing import Listing
+from fsim._language.printer import error_in_row
 from fsim._language.targets import (
     INDEX,
     KIND,
@@ -33,7 +34,7 @@ from fsim._lowering.steps import Steps
 from fsim._memory import require_memory
 from fsim._turns import EIGHTH
 
-_STIM_QUBITS = 1 << 24
+_STIM_LIMIT = 1 << 24
 
 
 def _words(values: Iterable[object]) -> str:
@@ -172,8 +173,13 @@ def clifford_steps(listing: Listing) -> Steps:
 def export_text(listing: Listing) -> str:
     """The image in stim's language. Unlike stim's own printing, this rounds no probability."""
     qubits = listing.totals.modes + listing.totals.qubits
-    if qubits > _STIM_QUBITS:
-        raise LimitError(f"The image has {qubits:,} qubits, and stim's limit is 2^24 = {_STIM_QUBITS:,}.")
+    if qubits > _STIM_LIMIT:
+        raise LimitError(f"The image has {qubits:,} qubits, and stim's limit is 2^24 = {_STIM_LIMIT:,}.")
+    if listing.totals.lookback >= _STIM_LIMIT:
+        row = listing.row_of_target(int(np.argmax(listing.targets == RECORD | listing.totals.lookback)))
+        raise error_in_row(
+            LimitError, listing, row, "stim's limit is to look back fewer than 2^24 measurements"
+        )
     steps, exporter = clifford_steps(listing), _Exporter(listing)
     if qubits * len(steps.targets) > 1 << 24:
         require_memory(16 * _string_lengths(steps), "The Jordan-Wigner image of this circuit")

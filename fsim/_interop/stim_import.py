@@ -9,7 +9,9 @@ import stim
 from fsim._algebra.strings import MajoranaString
 from fsim._errors import CircuitError, LimitError
 from fsim._interop.stim_lines import numbers
+from fsim._language.arguments import check_arguments
 from fsim._language.decoding import simplify, unify_newlines
+from fsim._language.gates import BY_NAME
 from fsim._language.listing import Listing, Source
 from fsim._language.parser import parse
 from fsim._language.printer import error_at, shorten
@@ -132,6 +134,7 @@ class _Importer:
         elif name in ("X_ERROR", "Y_ERROR", "Z_ERROR"):
             yield f"ERROR{written} {' '.join(_product(name[0], group) for group in groups)}"
         elif name in _CHANNELS:
+            check_arguments(BY_NAME["CHANNEL"], args)  # stim lets them sum to a little over 1.
             words = [word for word, chance in zip(_CHANNELS[name], args, strict=True) if chance]
             if words:
                 yield f"CHANNEL{numbers(filter(None, args))} {' '.join(_product(w, g) for g in groups for w in words)}"

@@ -71,7 +71,12 @@ def _fold(loop: Steps) -> Steps:
     wiring = wiring_of(body.with_targets(compact.astype(np.int32)), len(modes))
     folded = synthesize(permutation.power(wiring, int(loop.rows["turn"][0])))
     folded.rows["origin"] = loop.rows["origin"][np.argmax(has_free_phase(loop.rows))]
-    return Steps(folded.rows, modes[folded.targets])
+    gates = Steps(folded.rows, modes[folded.targets])
+    roles = ROLES[loop.rows["gate"]]
+    if not (roles == Role.ANNOTATION).any():
+        return gates
+    # Ticks and shifts of coordinates stay, in a loop of their own.
+    return join([gates, loop.where(roles >= Role.ANNOTATION).with_targets(np.empty(0, np.int32))])
 
 
 def is_long(loop: Records) -> bool:

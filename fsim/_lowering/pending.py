@@ -15,10 +15,10 @@ from fsim._lowering.steps import HOLD_PHASE, STEP, Steps
 from fsim._memory import require_memory
 
 # A loop is peeled for this many passes, or until it has this many steps, to see its phases recur.
-MAX_PASSES = 1000
+_MAX_PASSES = 1000
 _MAX_PEELED_STEPS = 1 << 20
 # Loops within loops multiply that, so the passes of all loops are capped too.
-_MAX_TOTAL_PASSES = 200_000
+_MAX_TOTAL_PASSES = 30_000
 
 EARLIER = -1  # The origin of a phase that was pending before the circuit.
 
@@ -77,10 +77,10 @@ class _Resolver:
         self._emitted += int(out.length[0])
         return out.rows[: out.length[0]].copy()
 
-    def _give_up_values(self, modes: Integers) -> Records:
+    def _give_up_values(self, modes: Integers, before: Integers) -> Records:
         """Forget what keeps changing. The phases can then still be dropped, though never become Clifford."""
         turns, flags, origins = self._pending
-        waiting = modes[turns[modes] != 0]
+        waiting = modes[(turns[modes] != 0) & (turns[modes] != before)]
         holds = np.zeros(len(waiting) if self._track else 0, STEP)
         if self._track:
             holds["gate"], holds["start"], holds["stop"] = HOLD_PHASE, waiting, waiting
@@ -92,11 +92,12 @@ class _Resolver:
     def _loop(self, loop: Records) -> list[Records]:
         body, count = loop[1:-1], int(loop["turn"][0])
         modes = modes_named(Steps(body, self._steps.targets).own_targets())
-        patience = max(4, min(MAX_PASSES, _MAX_PEELED_STEPS // max(len(body), 1)))
+        patience = max(4, min(_MAX_PASSES, _MAX_PEELED_STEPS // max(len(body), 1)))
         passes: list[Records] = []
         seen: dict[bytes, int] = {}
         while len(passes) < count:
-            state = self._pending.turns[modes].tobytes() + self._pending.flags[modes].tobytes()
+            before = self._pending.turns[modes]
+            state = before.tobytes() + self._pending.flags[modes].tobytes()
             first = seen.setdefault(hashlib.blake2b(state).digest(), len(passes))
             if first < len(passes):
                 cycles, rest = divmod(count - first, len(passes) - first)
@@ -110,13 +111,16 @@ class _Resolver:
                     *(self.run(body) for _ in range(rest)),
                 ]
             self._passes += len(passes) > 1
-            overgrown = self._emitted > 8 * max(_MAX_PEELED_STEPS, len(self._steps.rows))
-            if len(passes) == 2 * patience or self._passes > _MAX_TOTAL_PASSES or overgrown:
+            effort = max(
+                self._passes / _MAX_TOTAL_PASSES,
+                self._emitted / (4 * max(_MAX_PEELED_STEPS, len(self._steps.rows))),
+            )
+            if len(passes) == 2 * patience or effort > 2:
                 phases = self._steps.rows["origin"][off_clifford(self._steps.rows)]
                 raise Interference(int(phases[0]) if len(phases) else EARLIER, int(loop["origin"][0]))
             passes.append(self.run(body))
-            if len(passes) >= patience and len(passes) < count:
-                passes[-1] = np.concatenate([passes[-1], self._give_up_values(modes)])
+            if (len(passes) >= patience or effort > 1) and len(passes) < count:
+                passes[-1] = np.concatenate([passes[-1], self._give_up_values(modes, before)])
         return passes
 
 

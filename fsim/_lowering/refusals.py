@@ -5,7 +5,7 @@ from fsim._language.angles import nearby_multiple
 from fsim._language.gates import REPEAT, Args
 from fsim._language.listing import Listing
 from fsim._language.printer import quote_row
-from fsim._lowering.pending import EARLIER, MAX_PASSES, Interference
+from fsim._lowering.pending import EARLIER, Interference
 
 
 def mention(listing: Listing, row: int) -> str:
@@ -25,7 +25,7 @@ def refusal(listing: Listing, clash: Interference, consequence: str) -> NotSimul
     row = trigger if culprit == EARLIER else culprit
     subject = "an earlier PHASE" if culprit == EARLIER else quote_row(listing, culprit)
     if listing.gate(trigger) is REPEAT:
-        effect = f", and the phases do not recur within {MAX_PASSES:,} passes of {mention(listing, trigger)}"
+        effect = f", and the phases do not recur soon enough in {mention(listing, trigger)}"
     elif clash.mode >= 0:
         effect = f", and {mention(listing, trigger)} makes it interfere on mode {clash.mode}"
     else:

@@ -30,7 +30,6 @@ from fsim._operators.terms import (
     filled,
 )
 
-
 _MOST_HOLES = 8  # A string with more than this is not expanded just to be tidied.
 
 

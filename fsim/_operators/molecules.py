@@ -1,6 +1,7 @@
 """A molecule's Hamiltonian and Hartree-Fock determinant, from its integrals."""
 
 import itertools
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -87,20 +88,28 @@ def _lowest_nearby(integrals: Integrals, occupied: Floats) -> Floats:
         occupied = best
 
 
-def _hartree_fock(integrals: Integrals) -> list[int]:
+def _hartree_fock(integrals: Integrals, name: str) -> list[int]:
     counts = (integrals.electrons + np.array([1, -1]) * integrals.ms2) // 2
-    occupied = (np.arange(integrals.orbitals)[:, None] < counts).astype(np.float64)
+    occupied = first = (np.arange(integrals.orbitals)[:, None] < counts).astype(np.float64)
     # Molpro and Psi4 list the orbitals by symmetry, so the occupied ones need not come first.
     blocks = [irrep for irrep, _ in itertools.groupby(integrals.irreps)]
     if 1 < len(blocks) == len(set(blocks)):
-        occupied = _lowest_nearby(integrals, occupied)
+        if len(integrals.energies) == integrals.orbitals and not integrals.ms2:
+            energies = [integrals.energies[orbital] for orbital in range(integrals.orbitals)]
+            occupied = first[np.argsort(np.argsort(energies, kind="stable"))]
+        elif ((occupied := _lowest_nearby(integrals, first)) != first).any():
+            warnings.warn(
+                f"{name or 'The FCIDUMP'} lists its orbitals by symmetry, and not which are occupied. "
+                "hartree_fock is the lowest determinant found, so check its energy against the SCF energy.",
+                stacklevel=4,
+            )
     return occupied.astype(np.int64).ravel().tolist()
 
 
 def molecule_of(text: str, name: str) -> Molecule:
     integrals = parse_fcidump(text, name)
     hamiltonian = FermionOperator._of(total(_terms(integrals)))
-    return Molecule(hamiltonian, _hartree_fock(integrals), integrals.orbitals, integrals.electrons)
+    return Molecule(hamiltonian, _hartree_fock(integrals, name), integrals.orbitals, integrals.electrons)
 
 
 def read_fcidump(path: Any) -> Molecule:

@@ -16,6 +16,7 @@ from fsim._circuit import Circuit, as_listing
 from fsim._errors import CircuitError
 from fsim._language import transforms
 from fsim._language.angles import to_turn
+from fsim._language.decoding import simplify, unify_newlines
 from fsim._language.listing import Listing
 from fsim._operators import bases, notation, openfermion, products
 from fsim._operators.notation import Key, Notation
@@ -382,7 +383,7 @@ def as_operator(value: Any) -> Operator:
     if isinstance(value, Operator):
         return value
     if isinstance(value, str):
-        letters = set(value.lower())
+        letters = set(simplify(unify_newlines(value)).lower())
         return (
             MajoranaOperator if "g" in letters else QubitOperator if letters & set("xyz") else FermionOperator
         )(value)

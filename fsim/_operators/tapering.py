@@ -124,7 +124,11 @@ class Tapering:
 
     def _choose_sector(self, given: Sequence[int] | None) -> tuple[int, ...] | None:
         if given is not None:
-            if len(given) != len(self._bits) or any(sign not in (1, -1) for sign in given):
+            if (
+                np.ndim(given) != 1
+                or len(given) != len(self._bits)
+                or any(sign not in (1, -1) for sign in given)
+            ):
                 listed = shorten(str(self._symmetries), 300)
                 raise ValueError(
                     f"The sector needs a sign, 1 or -1, for each of the {len(self._bits)} symmetries {listed}."

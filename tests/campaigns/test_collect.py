@@ -227,3 +227,33 @@ def test_a_dask_run_survives_the_death_of_a_worker_and_of_its_driver(tmp_path):
             client.wait_for_workers(2, timeout=120)
             address = client.scheduler.address
         kill_the_driver_and_resume(tmp_path, ["--scheduler", address], lambda driver: workers[0].kill())
+
+
+class Guessing(sinter.Decoder, sinter.CompiledDecoder):
+    def __init__(self, guess):
+        self.guess = guess
+
+    def compile_decoder_for_dem(self, *, dem):
+        return self
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
+        return self.guess(bit_packed_detection_event_data)
+
+
+def test_a_custom_decoder_is_the_one_given_and_its_output_is_checked():
+    def run(guess):
+        circuit = "ERROR(0.5) g0\nM 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+        with ThreadPoolExecutor(1) as pool:
+            (stats,) = fsim.collect(
+                circuit, "own", 1000, executor=pool, custom_decoders={"own": Guessing(guess)}
+            )
+        return stats.errors, stats.discards
+
+    assert [run(lambda d: d), run(lambda d: d ^ 1), run(lambda d: np.hstack([d, 0 * d]))] == [
+        (0, 0),
+        (1000, 0),
+        (0, 0),
+    ]
+    assert run(lambda d: np.hstack([d ^ 1, d | 1])) == (0, 1000)
+    with pytest.raises(ValueError, match="Task 0: the decoder must return uint8 of shape"):
+        run(lambda d: d[:, 0])

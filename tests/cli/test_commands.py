@@ -122,6 +122,7 @@ def test_gates_prints_the_reference(cli):
         ("sample --shots 3 --out_format ptb64", BELL, "multiple of 64"),
         ("sample --counts --out_format b8", BELL, "--counts"),
         ("sample --out nowhere/shots", BELL, "nowhere/shots: No such file"),
+        ("sample --out=", BELL, "nowhere to write"),
         ("detect --out a --obs_out a", BELL, "same file"),
         ("analyze_errors", "M g0\nDETECTOR rec[-1]", "non-deterministic"),
         ("tableau", BELL, "no fermionic Clifford"),
@@ -164,3 +165,17 @@ def test_taper_prints_an_operator_under_comments(cli):
             cli(f"taper --sector={sector}", path.read_text()).text
         ) == fsim.QubitOperator(text)
     assert "each of the 3 symmetries" in cli(f"taper {path} --sector=+x-").error
+
+
+@pytest.mark.parametrize("flag", ["--sector --", "--sector=--", "--sector -1,-1"])
+def test_a_sector_may_look_like_a_flag(cli, flag):
+    path = DATA / "molecules" / "heh_cation.fcidump"
+    assert fsim.QubitOperator(cli(f"taper {path} {flag}").text) == fsim.QubitOperator(
+        cli(f"taper {path}").text
+    )
+
+
+def test_collect_finds_circuits_after_the_decoders(cli):
+    Path("plain.fsim").write_text("M 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    assert "There is no decoder 'nope'" in cli("collect --max_shots 0 --decoder nope plain.fsim").error
+    assert '""path"":""plain.fsim""' in cli("collect --max_shots 0 --decoder pymatching plain.fsim").text

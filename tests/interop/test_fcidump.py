@@ -72,11 +72,18 @@ def test_orbitals_listed_by_symmetry_still_give_the_hartree_fock_determinant(nam
     rows = (
         (line.split()[0], *places[[int(word) for word in line.split()[1:]]]) for line in body.splitlines()
     )
-    mol = read(
+    text = (
         re.sub(r"ORBSYM=.*", "ORBSYM=" + ",".join(map(str, np.sort(irreps) + 1)), header)
         + "/\n"
         + lines(rows)
     )
+    with pytest.warns(UserWarning, match="lists its orbitals by symmetry"):
+        mol = read(text)
+    if name == "h2o":  # Orbital energies settle it, and without a warning.
+        assert (
+            read(text + lines((k, place, 0, 0, 0) for k, place in enumerate(places[1:]))).hartree_fock
+            == mol.hartree_fock
+        )
     sim = fsim.Simulator()
     sim.do("HALF " + " ".join(map(str, np.flatnonzero(mol.hartree_fock))))
     assert "".join(map(str, mol.hartree_fock)) != MOLECULES[name]["hartree_fock"]
@@ -118,7 +125,7 @@ def test_a_missing_core_energy_is_not_passed_over_in_silence():
         assert () not in read(SMALL[: SMALL.index(" 0.7137")]).hamiltonian.terms
 
 
-@pytest.mark.filterwarnings("ignore:.*no core energy")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=500)
 @given(
     st.lists(

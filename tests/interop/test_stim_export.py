@@ -54,3 +54,15 @@ def test_an_image_that_cannot_fit_is_refused():
     circuit.append("R", range(1_000_000))
     with pytest.raises(fsim.LimitError, match="memory"):
         circuit.to_stim()
+
+
+def test_a_folded_loop_keeps_its_ticks_and_shifts():
+    image = fsim.Circuit(
+        "REPEAT 100 {\nPHASE(0.1) 0\nSHIFT_COORDS(1)\nREPEAT 3 {\nTICK\n}\n}\nM 0\nDETECTOR(0) rec[-1]"
+    ).to_stim()
+    assert (image.num_ticks, image.get_detector_coordinates()) == (300, {0: [100]})
+
+
+def test_a_record_beyond_stims_reach_is_refused_by_line():
+    with pytest.raises(fsim.LimitError, match="line 4: stim's limit"):
+        fsim.Circuit("REPEAT 20000000 {\nM 0\n}\nDETECTOR rec[-20000000]").to_stim()

@@ -97,6 +97,7 @@ def test_feedback_converts(line):
         ("HERALDED_ERASE(0.1) 0", "heralded noise"),
         ("MPP X0*Z0", "not Hermitian"),
         ("CX 0 rec[-1]", "cannot be changed"),
+        ("PAULI_CHANNEL_1(0.333334, 0.333333, 0.33333301) 0", "more than 1"),
         ("NOPE 0", "NOPE"),
     ],
 )

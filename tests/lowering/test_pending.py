@@ -100,3 +100,14 @@ def test_a_phase_that_never_recurs_can_still_be_dropped():
     assert_follows(sample(loop + "\nM 0 1 2 3"), dense.distribution(ENTANGLE + "M 0 1 2 3"))
     with pytest.raises(fsim.NotSimulableError):
         sample(loop + READ_OUT)
+
+
+def test_loops_within_loops_whose_phase_never_recurs_still_run():
+    text = "BRAID g1 g2\nREPEAT 100 {\nREPEAT 900 {\nPHASE(0.3) 0\nH q0\n}\n}\nM 0 1"
+    assert_follows(sample(text), {"00": 0.5, "11": 0.5})
+
+
+def test_a_loop_forgets_only_the_phases_that_it_changes():
+    start, end = "BRAID g1 g2 g5 g6\nPHASE(pi/4) 0\n", "\nPHASE(pi/4) 0\nM g0*g3"
+    text = start + "REPEAT 2000 {\nPHASE(0.3) 2\nCONTROL 0 Z0\n}" + end
+    assert_follows(sample(text), dense.distribution(start + end))

@@ -142,3 +142,11 @@ def test_a_term_under_many_phases_is_not_expanded():
     assert sim.expectation(MajoranaOperator(tuple(range(0, 200, 2)), 3)) == pytest.approx(
         3 * math.cos(0.2) ** 50
     )
+
+
+def test_the_kind_of_an_operators_text_is_told_by_its_terms():
+    sim = fsim.Simulator()
+    sim.do("HALF 0")
+    assert sim.expectation("0.5 [n0]  # The energy.") == 0.5
+    with pytest.raises(ValueError, match="to_majorana"):
+        sim.expectation("Z0")

@@ -215,10 +215,16 @@ def distribution(text):
 def detector_distribution(text):
     """The probability of each string of detectors and then observables, against the reference record."""
     quiet = re.sub(r"(?m)^ *(ERROR|CHANNEL|DEPOLARIZE).*$|(?<=M)\(.*\)|(?<=MR)\(.*\)", "", str(text))
-    chances, reference = distribution(quiet), ""
-    while reference not in chances:
-        zero, one = (sum(p for r, p in chances.items() if r.startswith(reference + bit)) for bit in "01")
-        reference += "1" if one / (zero + one) > 0.5 + 1e-9 else "0"
+    dense, reference = space(*sizes(text)), ""
+    vector = dense.identity[0]
+    for name, args, targets in unroll(quiet):  # A reset's hidden bit takes its likelier value too.
+        branches = [
+            (kraus @ vector, report)
+            for p, kraus, report in dense.outcomes(name, args, targets, reference)
+            if p
+        ]
+        vector, report = branches[-1] if np.linalg.norm(branches[-1][0]) ** 2 > 0.5 + 1e-9 else branches[0]
+        vector, reference = vector / np.linalg.norm(vector), reference + report
     detectors, observables, count = [], defaultdict(list), 0
     for name, args, targets in unroll(text):
         count += name in ("M", "MR")
