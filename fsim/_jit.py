@@ -14,6 +14,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels allocate nothing, so they run without numba's reference counts. Those would cost two atomic
 # operations for every array handed to a subroutine.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_WORTH_A_CALL = 32
 _IMPORT = re.compile(rb"^from (fsim[\w.]*) import ([\w, ]*)", re.MULTILINE)
 _ROOT = Path(__file__).parent.parent
 
@@ -87,12 +88,14 @@ class DualUse:
     def __init__(self, function: Callable[..., Any], *helpers: Callable[..., Any], threshold: int) -> None:
         self.interpreted = function
         self._helpers = helpers
-        self._threshold = threshold
+        self._patience = threshold  # How much input it takes to repay loading numba.
         self._compiled: Callable[..., Any] | None = None
 
     def pays_to_compile(self, size: int) -> bool:
-        """Whether input of this size repays a compiled call, and the loading of numba if that is due."""
-        return size > (self._threshold if self._compiled is None else 64)
+        """Whether to compile for input of this size. Many small inputs add up to a large one."""
+        if size > _WORTH_A_CALL:
+            self._patience -= size
+        return size > _WORTH_A_CALL and self._patience < 0
 
     @property
     def compiled(self) -> Callable[..., Any]:

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fsim
+from fsim._jit import DualUse
 from fsim._language import census, scanner
 from tests.support import circuits as families
 from tests.support import dense
@@ -221,3 +222,8 @@ def test_any_text_gives_a_circuit_or_one_of_our_errors(text):
         assert error.line >= 1
     else:
         assert fsim.Circuit(str(circuit)) == circuit
+
+
+def test_many_small_inputs_add_up_to_compiling():
+    function = DualUse(len, threshold=1000)
+    assert [function.pays_to_compile(size) for size in (400, 400, 400, 3, 400)] == [False, False, True, False, True]
