@@ -5,7 +5,7 @@ import re
 import types
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -79,30 +79,50 @@ def template(function: F) -> F:
     return _inner(function, inline="always")
 
 
+def _interpreted(function: Any, namespaces: dict[int, dict[str, Any]]) -> Any:
+    """The plain Python twin of a kernel or subroutine, which calls the twins of its own subroutines."""
+    source = function.py_func
+    if id(source.__globals__) not in namespaces:
+        names = namespaces[id(source.__globals__)] = dict(source.__globals__)
+        names.update(
+            {
+                name: _interpreted(value, namespaces)
+                for name, value in names.items()
+                if hasattr(value, "py_func")
+            }
+        )
+    return types.FunctionType(source.__code__, namespaces[id(source.__globals__)], source.__name__)
+
+
 class DualUse:
     """A function that Python interprets on small input and numba compiles for large input.
 
-    Reading a small circuit then needs neither numba nor a second copy of the parser.
+    A small circuit then waits for no compiler, and the code stands only once. The function is either a
+    kernel, or plain Python with plain `helpers`, which spares even the import of numba.
     """
 
     def __init__(self, function: Callable[..., Any], *helpers: Callable[..., Any], threshold: int) -> None:
-        self.interpreted = function
-        self._helpers = helpers
-        self._patience = threshold  # How much input it takes to repay loading numba.
-        self._compiled: Callable[..., Any] | None = None
+        self._function, self._helpers = function, helpers
+        self._is_kernel = hasattr(function, "py_func")
+        self._patience = threshold  # How much input it takes to repay compiling.
 
     def pays_to_compile(self, size: int) -> bool:
         """Whether to compile for input of this size. Many small inputs add up to a large one."""
-        if size > _WORTH_A_CALL:
-            self._patience -= size
-        return size > _WORTH_A_CALL and self._patience < 0
+        worth_a_call = self._is_kernel or size > _WORTH_A_CALL
+        self._patience -= size * worth_a_call
+        return worth_a_call and self._patience < 0
 
-    @property
+    def for_size(self, size: int) -> Callable[..., Any]:
+        return self.compiled if self.pays_to_compile(size) else self.interpreted
+
+    @cached_property
+    def interpreted(self) -> Callable[..., Any]:
+        return _interpreted(self._function, {}) if self._is_kernel else self._function
+
+    @cached_property
     def compiled(self) -> Callable[..., Any]:
-        if self._compiled is None:
-            from numba.extending import register_jitable
+        from numba.extending import register_jitable
 
-            for helper in self._helpers:
-                register_jitable(_nrt=False, forceinline=True)(helper)
-            self._compiled = kernel(self.interpreted)
-        return self._compiled
+        for helper in self._helpers:
+            register_jitable(_nrt=False, forceinline=True)(helper)
+        return self._function if self._is_kernel else kernel(self._function)

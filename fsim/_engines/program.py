@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsim._arrays import Floats, Indices, Integers, Records
-from fsim._jit import inlined, kernel
+from fsim._arrays import Floats, Indices, Integers, Records, bounds_of
+from fsim._jit import DualUse, inlined, kernel
 
 SPARE = 0
 FIRST_MAJORANA_ROW = 2
@@ -165,6 +165,24 @@ def program_of_pairs(first: Any, second: Any, layout: Layout) -> Program:
     )
 
 
+def back_to_back(program: Program, layout: Layout, shots: int) -> Program:
+    """A program that runs several shots, and resets every site after each."""
+    modes = np.arange(FIRST_MAJORANA_ROW, layout.first_qubit_row, 2)[:, None]
+    qubits = np.arange(layout.first_qubit_row, layout.rows, 2)[:, None]
+    rows = np.append(modes * [1, 1, 0, 1] + [0, 1, SPARE, 0], qubits + [1, 0])
+    lengths = np.repeat([2, 1], [2 * layout.modes, 2 * layout.qubits])
+    powers = np.append(np.tile([3, 0], layout.modes), np.zeros(2 * layout.qubits, np.int64))
+    resets = program_of_strings(len(program.rows) + bounds_of(lengths), powers, rows, layout)
+    strings, count = len(program.heads) - 1, len(program.ops)
+    ops = np.concatenate([np.zeros(1, OP), program.ops, np.zeros(2, OP)])
+    ops["start"] += ops["code"] == Op.END
+    ops["stop"] += ops["code"] == Op.LOOP
+    ops[0], ops[-1] = (Op.LOOP, 1, 0, count + 2, shots, 0), (Op.END, 1, 0, 0, 0, 0)
+    ops[-2] = Op.RESET, 1, strings, strings + len(lengths), 0, 0
+    heads = np.append(program.heads[:-1], resets.heads)
+    return program._replace(ops=ops, heads=heads, rows=np.append(program.rows, resets.rows))
+
+
 class Work(NamedTuple):
     """What one shot of a program does, with its loops counted out. Methods are chosen by these."""
 
@@ -203,7 +221,10 @@ def _add_work(program: Program, passes: Floats, totals: Floats) -> None:
                 totals[5] += count * op["value"]
 
 
+_ADD_WORK = DualUse(_add_work, threshold=2000)
+
+
 def work_of(program: Program) -> Work:
     totals = np.zeros(len(Work._fields))
-    _add_work(program, np.ones(_MAX_DEPTH), totals)
+    _ADD_WORK.for_size(len(program.ops))(program, np.ones(_MAX_DEPTH), totals)
     return Work._make(totals.tolist())

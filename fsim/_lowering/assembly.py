@@ -7,7 +7,7 @@ import numpy as np
 
 from fsim._arrays import Floats, Indices, Integers, Records
 from fsim._engines.program import FIRST_MAJORANA_ROW, OP, SPARE, Layout, Op, Program, loop_counters
-from fsim._jit import inlined, kernel, subroutine
+from fsim._jit import DualUse, inlined, kernel, subroutine
 from fsim._language.gates import ARITIES, BY_NAME, GATES, ROLES, Role
 from fsim._language.listing import Listing
 from fsim._language.targets import INDEX, KIND, NEGATED, RECORD
@@ -271,14 +271,17 @@ def _room(rows: Records) -> tuple[int, int, int]:
     return ops, strings, factors
 
 
+_COUNT_ROOM, _ASSEMBLE = DualUse(_room, threshold=2000), DualUse(_assemble, threshold=2000)
+
+
 def assemble(steps: Steps, listing: Listing, layout: Layout) -> Assembled:
     """The Program of a listing's steps. A gate off the Clifford angles becomes a TURN, so it is no CPHASE."""
-    ops, strings, factors = _room(steps.rows)
+    ops, strings, factors = map(int, _COUNT_ROOM.for_size(len(steps.rows))(steps.rows))
     require_memory(ops * OP.itemsize + 8 * strings + 4 * factors, "Compiling this circuit")
     written = Strings(np.empty(strings, np.int64), np.empty(factors, np.int32), layout.first_qubit_row)
     written.heads[0] = 0
     draft = _Draft(np.empty(ops, OP), written, np.array([0, 0, -1, 0]), loop_counters())
-    _assemble(draft, steps.rows, steps.targets, listing.arg_bounds, listing.args)
+    _ASSEMBLE.for_size(ops + strings)(draft, steps.rows, steps.targets, listing.arg_bounds, listing.args)
     ops, strings, first_long, leaves_fock = draft.counts.tolist()
     heads = written.heads[: strings + 1]
     rows = written.rows[: heads[-1] >> 2]

@@ -6,6 +6,7 @@ import hashlib
 import numpy as np
 
 from fsim._arrays import Bools, Integers, Records
+from fsim._jit import DualUse
 from fsim._language.gates import ROLES, Role
 from fsim._language.listing import outer_loops
 from fsim._language.targets import modes_named
@@ -19,6 +20,8 @@ _MAX_PASSES = 1000
 _MAX_PEELED_STEPS = 1 << 20
 # Loops within loops multiply that, so the passes of all loops are capped too.
 _MAX_TOTAL_PASSES = 30_000
+
+_CARRY = DualUse(carry, threshold=2000)
 
 EARLIER = -1  # The origin of a phase that was pending before the circuit.
 
@@ -62,10 +65,10 @@ class _Resolver:
 
     def _carry(self, pending: Pending, rows: Records, room: int) -> Output:
         out = Output(np.empty(room, STEP), np.zeros(1, np.int64), self._track)
-        index, mode = carry(pending, out, rows, self._steps.targets)
+        index, mode = _CARRY.for_size(room or _MAX_PEELED_STEPS)(pending, out, rows, self._steps.targets)
         if mode != PASSED:
             trigger = int(rows["origin"][index])
-            raise Interference(int(pending.origins[mode]) if mode >= 0 else trigger, trigger, mode)
+            raise Interference(int(pending.origins[mode]) if mode >= 0 else trigger, trigger, int(mode))
         return out
 
     def _straight(self, rows: Records) -> Records:

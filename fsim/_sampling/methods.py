@@ -8,7 +8,7 @@ import numpy as np
 from fsim._arrays import Bools, Bytes, Integers, Words, aligned_zeros, bounds_of
 from fsim._engines import affine, frames, gf2
 from fsim._engines.interpreter import DRAW_AT_RANDOM, new_shot, seed_stream
-from fsim._engines.program import loop_counters
+from fsim._engines.program import back_to_back, loop_counters
 from fsim._engines.slabs import BLOCK_SHOTS, new_slabs
 from fsim._engines.streams import Key, key_of, new_stream
 from fsim._engines.vectors import SLAB
@@ -19,6 +19,7 @@ from fsim._threads import run_workers
 # fill(key, first block, rows of shots, halt flag)
 Filler = Callable[[Key, int, Bytes, Bytes], None]
 
+_CALL_NANOSECONDS = 20_000
 _SLAB_BYTES = 8 * SLAB
 _TRANSPOSE_NANOSECONDS = 30  # For each slab.
 
@@ -40,24 +41,33 @@ class Method(ABC):
 
 
 class EachShot(Method):
-    """Run the engine for every shot."""
-
-    block = 1
+    """Run the engine for every shot. The shots of a small circuit share one call of it."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self.columns = plan, plan.totals.measurements
-        self.block_nanoseconds = 20_000 + plan.shot_nanoseconds()
-        self.worker_bytes = plan.state_type.bytes_for(plan.layout) + self.columns
+        self._shot_nanoseconds = plan.shot_nanoseconds()
+        self.block = BLOCK_SHOTS if self._shot_nanoseconds < _CALL_NANOSECONDS / 4 else 1
+        self.block_nanoseconds = self.nanoseconds(self.block)
+        self.worker_bytes = plan.state_type.bytes_for(plan.layout) + self.block * self.columns
+
+    def nanoseconds(self, shots: int) -> float:
+        each = self._shot_nanoseconds + 5 * self._plan.layout.rows * (self.block > 1)
+        return shots * each + -(-shots // self.block) * _CALL_NANOSECONDS
 
     def filler(self) -> Filler:
-        plan, stream, record = self._plan, new_stream(), self._plan.new_record()
+        plan, stream = self._plan, new_stream()
 
         def fill(key: Key, block: int, out: Bytes, halt: Bytes) -> None:
-            for index in range(len(out)):
+            for index, start in enumerate(range(0, len(out), self.block)):
+                rows = out[start : start + self.block]
+                program = (
+                    back_to_back(plan.program, plan.layout, len(rows)) if len(rows) > 1 else plan.program
+                )
+                records = np.empty((len(rows), self.columns), np.uint8)
                 seed_stream(stream, key, block + index)
-                shot = new_shot(stream, DRAW_AT_RANDOM, record)._replace(halt=halt)
-                plan.state_type(plan.layout).run_briefly(plan.program, shot)
-                out[index] = np.packbits(record, bitorder="little")
+                shot = new_shot(stream, DRAW_AT_RANDOM, records.reshape(-1))._replace(halt=halt)
+                plan.state_type(plan.layout).run_briefly(program, shot)
+                rows[:] = np.packbits(records, axis=1, bitorder="little")
 
         return fill
 

@@ -11,7 +11,7 @@ from fsim._sampling.plan import Plan
 
 # Frames take 128 bytes a Majorana and a measurement. Past this, a circuit is run a shot at a time.
 _MAX_FRAME_BYTES = 1 << 29
-_BULK_SETUP_NANOSECONDS = 3e5
+_BULK_SETUP_NANOSECONDS = 5e5
 
 
 class MeasurementSampler:

@@ -55,13 +55,11 @@ def test_one_planted_error_fails_the_check(monkeypatch, text, old, new):
 
 @pytest.mark.parametrize("text", ["BRAID4 g1 g2 g4 g6", "BRAID4 g1 g2 g4 g6\nM g0*g2*g4*g6"])
 def test_a_sign_error_in_the_lowering_fails_the_check(monkeypatch, text):
-    correct = assembly._assemble
-
     def faulty(draft, *arguments):
-        correct(draft, *arguments)
+        assembly._assemble(draft, *arguments)
         draft.strings.heads[0] ^= 2
 
-    monkeypatch.setattr(assembly, "_assemble", faulty)
+    monkeypatch.setattr(assembly._ASSEMBLE, "for_size", lambda size: faulty)
     assert not fsim.crosscheck(text, seed=1).ok
 
 

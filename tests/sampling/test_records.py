@@ -37,7 +37,7 @@ def test_the_dense_reference_gives_the_known_distributions(case):
 @given(circuits([*CLIFFORD, "loop"], max_qubits=2, max_modes=3, max_length=20, measure_all=True))
 def test_each_noiseless_method_follows_dense_matrices(text):
     expected = dense.distribution(text)
-    assert_follows(sample_by(EachShot, text, 100), expected)
+    assert_follows(sample_by(EachShot, text, 2049), expected)
     assert_follows(sample_by(frames, text, 3000), expected)
     assert_follows(sample_by(AffineSpace, text, 3000), expected)
 
@@ -45,13 +45,13 @@ def test_each_noiseless_method_follows_dense_matrices(text):
 @given(circuits([*PAIRING, "loop"], max_length=25, measure_all=True))
 def test_braids_and_short_measurements_need_no_tableau(text):
     assert fsim.Circuit(text).compile_sampler().engine in ("permutation", "pairing")
-    assert_follows(sample_by(EachShot, text, 100), dense.distribution(text))
+    assert_follows(sample_by(EachShot, text, 2049), dense.distribution(text))
 
 
 @given(circuits([*CLIFFORD, *NOISE * 4, "loop"], max_qubits=1, max_modes=3, max_bits=3, measure_all=True))
 def test_each_noisy_method_follows_dense_matrices(text):
     expected = dense.distribution(text)
-    assert_follows(sample_by(EachShot, text, 300), expected)
+    assert_follows(sample_by(EachShot, text, 10_000), expected)
     assert_follows(sample_by(frames, text, 20_000), expected)
 
 
