@@ -7,7 +7,7 @@ import numpy as np
 from fsim._arrays import Bytes, Floats, Integers, Records, Words
 from fsim._engines.streams import Key, gap, gap_scale, nonempty_subset, start_stream, weighted_choice
 from fsim._engines.tracing import MASK_BITS
-from fsim._engines.vectors import popcount
+from fsim._engines.vectors import popcount, prefetch
 from fsim._jit import kernel, subroutine
 
 UNIFORM = -1
@@ -42,6 +42,7 @@ def _strike(table: FaultTable, group: Records, stream: Words, out: Bytes, first_
     )
     trials, first_entry, weights = group["channels"] << bits, group["first_entry"], int(group["weights"])
     trial = gap(stream, scale)
+    coming = trial + 1 + gap(stream, scale)
     while trial < trials:
         shot, first = first_shot + (trial & ((1 << bits) - 1)), first_entry + (trial >> bits) * size
         if width == 1:
@@ -50,7 +51,8 @@ def _strike(table: FaultTable, group: Records, stream: Words, out: Bytes, first_
             fault = nonempty_subset(stream, width)
         else:
             fault = 1 << weighted_choice(stream, table.numbers, weights, width, float(group["probability"]))
-        trial += 1 + gap(stream, scale)
+        trial, coming = coming, coming + 1 + gap(stream, scale)
+        prefetch(table.entries, first_entry + (coming >> bits) * size)
         if shot < out.shape[0]:
             for at in range(first, first + size):
                 entry = table.entries[np.uint64(at)]

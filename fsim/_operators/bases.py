@@ -116,21 +116,31 @@ def split_counts(terms: Terms, substitution: Substitution) -> Integers:
 
 @kernel
 def _substitute(terms: Terms, substitution: Substitution, splits: Integers, out: Terms) -> int:
+    """Each term's strings grow a factor at a time, in rows of its own length, which are then closed up."""
     count = end = 0
     for term in range(len(splits)):
-        for choices in range(1 << splits[term]):
-            weight, left = terms.coefficients[term], choices
-            for at in range(terms.bounds[term], terms.bounds[term + 1]):
-                code = terms.factors[at]
-                rule, letter = _rule(substitution, code), code & LETTER
-                if rule:
-                    weight *= substitution.weights[rule, letter, left & 1]
-                    letter = substitution.letters[rule, letter, left & 1]
-                    left >>= 1
-                out.factors[end] = code & ~LETTER | letter
-                end += letter != ONE
-            out.coefficients[count], out.bounds[count + 1] = weight, end
+        start, length = terms.bounds[term], terms.bounds[term + 1] - terms.bounds[term]
+        strings, made = 1 << splits[term], 1
+        weights, rows = out.coefficients[count : count + strings], out.factors[end : end + strings * length]
+        weights[0] = terms.coefficients[term]
+        for place in range(length):
+            first = second = code = terms.factors[start + place]
+            rule, letter, choice = _rule(substitution, code), code & LETTER, made
+            if rule:
+                first = code - letter + substitution.letters[rule, letter, 0]
+                second = code - letter + substitution.letters[rule, letter, 1]
+                for row in range(made):
+                    weights[made + row] = weights[row] * substitution.weights[rule, letter, 1]
+                    weights[row] *= substitution.weights[rule, letter, 0]
+                made *= 2
+            for row in range(strings):
+                rows[np.uint64(row * length + place)] = second if row & choice else first
+        for row in range(strings):
+            for at in range(row * length, (row + 1) * length):
+                code = out.factors[np.uint64(end)] = rows[np.uint64(at)]
+                end += code & LETTER != ONE
             count += 1
+            out.bounds[count] = end
     return count
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsim._arrays import Floats, Indices, Integers, Records
-from fsim._engines.vectors import shift_down
+from fsim._engines.vectors import prefetch, shift_down
 from fsim._jit import inlined, kernel
 from fsim._memory import require_memory
 from fsim._operators.terms import Terms, blank_terms
@@ -30,7 +30,7 @@ class _Table(NamedTuple):
 def _first_slot(table: _Table, factors: Indices, start: int, stop: int) -> int:
     digest = stop - start
     for at in range(start, stop):
-        digest = (digest ^ shift_down(digest, 29) ^ factors[at]) * _MULTIPLIER
+        digest = (digest ^ shift_down(digest, 29) ^ factors[np.uint64(at)]) * _MULTIPLIER
     return shift_down(digest, 32) & (len(table.slots) - 1)
 
 
@@ -41,17 +41,22 @@ def _holds(terms: Terms, term: int, factors: Indices, start: int, stop: int) -> 
         return False
     difference = 0
     for at in range(stop - start):
-        difference |= terms.factors[first + at] ^ factors[start + at]
+        difference |= terms.factors[np.uint64(first + at)] ^ factors[np.uint64(start + at)]
     return difference == 0
 
 
 @inlined
-def _find_slot(table: _Table, factors: Indices, start: int, stop: int) -> int:
-    """The slot of a string, or the empty one where it belongs."""
-    slot = _first_slot(table, factors, start, stop)
+def _find_slot(table: _Table, slot: int, factors: Indices, start: int, stop: int) -> int:
+    """From its first slot on, the slot of a string, or the empty one where it belongs."""
     while table.slots[slot] and not _holds(table.terms, table.slots[slot] - 1, factors, start, stop):
         slot = (slot + 1) & (len(table.slots) - 1)
     return slot
+
+
+@inlined
+def _first_slots(table: _Table, terms: Terms, slots: Integers) -> None:
+    for term in range(len(slots)):
+        slots[term] = _first_slot(table, terms.factors, terms.bounds[term], terms.bounds[term + 1])
 
 
 @kernel
@@ -64,11 +69,18 @@ def _index(table: _Table, count: int) -> None:
 
 
 @kernel
-def _insert(table: _Table, count: int, new: Terms) -> int:
-    held = table.terms
-    for source in range(len(new.coefficients)):
+def _insert(table: _Table, count: int, new: Terms, firsts: Integers) -> int:
+    held, last = table.terms, len(firsts) - 1
+    _first_slots(table, new, firsts)
+    for source in range(len(firsts)):
+        # The table is too large for the cache, so the slot and then the term are fetched ahead of their turn.
+        prefetch(table.slots, firsts[min(source + 12, last)])
+        coming = table.slots[firsts[min(source + 4, last)]] - 1
+        prefetch(held.bounds, coming)
+        prefetch(held.coefficients, coming)
+        prefetch(table.sizes, coming)
         start, stop, coefficient = new.bounds[source], new.bounds[source + 1], new.coefficients[source]
-        slot = _find_slot(table, new.factors, start, stop)
+        slot = _find_slot(table, firsts[source], new.factors, start, stop)
         if not table.slots[slot]:
             end = held.bounds[count]
             for at in range(stop - start):
@@ -128,7 +140,7 @@ def total(parts: Iterable[Terms]) -> Terms:
     table, count = _Table(blank_terms(0, 0), np.empty(0), np.zeros(1, np.int32)), 0
     for part in parts:
         table = _make_room(table, count, part)
-        count = _insert(table, count, part)
+        count = _insert(table, count, part, np.empty(part.size, np.int64))
     count = _drop_cancelled(table, count)
     if count < 0:
         raise ValueError("A coefficient of the operator is not finite.")
@@ -140,8 +152,11 @@ def total(parts: Iterable[Terms]) -> Terms:
 
 @kernel
 def _find_all(table: _Table, wanted: Terms, found: Integers) -> None:
+    _first_slots(table, wanted, found)
     for source in range(len(found)):
-        slot = _find_slot(table, wanted.factors, wanted.bounds[source], wanted.bounds[source + 1])
+        slot = _find_slot(
+            table, found[source], wanted.factors, wanted.bounds[source], wanted.bounds[source + 1]
+        )
         found[source] = table.slots[slot] - 1
 
 

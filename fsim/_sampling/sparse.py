@@ -15,7 +15,7 @@ from fsim._sampling.plan import Plan
 from fsim._threads import run_workers
 
 _MAX_ENTRIES = 1 << 25
-_BLOCK_BYTES = 1 << 17  # The output of a block stays in cache while faults strike it at random.
+_BLOCK_BYTES = 1 << 18  # The output of a block stays in cache while faults strike it at random.
 
 
 def _laws(program: Program) -> tuple[Records, Integers]:
