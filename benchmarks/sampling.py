@@ -1,5 +1,7 @@
 """Many shots of records and detectors, against stim's samplers."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,16 +20,31 @@ def _assert_same_rates(ours: Any, theirs: Any) -> None:
         bits = np.unpackbits(packed[:_CHECKED_SHOTS], axis=1)
         rates.append(np.concatenate([bits, bits[:, 1:] ^ bits[:, :-1]], axis=1).mean(axis=0))
     mean = (rates[0] + rates[1]) / 2
-    assert ours.shape == theirs.shape
+    assert ours.shape[1] == theirs.shape[1]
     assert (np.abs(rates[0] - rates[1]) <= 7 * np.sqrt(2 * (mean * (1 - mean) + 1e-3) / _CHECKED_SHOTS)).all()
     assert abs(rates[0].mean() / rates[1].mean() - 1) < 0.05
+
+
+def _in_batches(sample: Callable[..., Any], shots: int, size: int) -> Any:
+    """stim is faster in batches that stay in its cache. Joining them would cost it time, so only the first
+    few are kept, for the check."""
+    kept = []
+    for start in range(0, shots, size):
+        batch = sample(min(size, shots - start), bit_packed=True)
+        if start < _CHECKED_SHOTS:
+            kept.append(np.hstack(batch[:2]) if isinstance(batch, tuple) else batch)
+    return np.concatenate(kept)
 
 
 def records(circuit: fsim.Circuit, image: stim.Circuit, shots: int, target: float) -> Contest:
     def ours(threads: int) -> Any:
         return circuit.compile_sampler(threads=threads).sample(shots, bit_packed=True)
 
-    peer = Peer("stim", target, [lambda: image.compile_sampler().sample(shots, bit_packed=True)])
+    forms = [
+        lambda size=size: _in_batches(image.compile_sampler().sample, shots, size)
+        for size in (1024, 16_384, shots)
+    ]
+    peer = Peer("stim", target, forms)
     return Contest(ours, [peer], _assert_same_rates, shots * -(-circuit.num_measurements // 8))
 
 
@@ -38,14 +55,13 @@ def detectors(circuit: fsim.Circuit, image: stim.Circuit, shots: int, target: fl
         )
 
     def check(mine: Any, theirs: Any) -> None:
-        _assert_same_rates(
-            np.hstack([part[:_CHECKED_SHOTS] for part in mine]),
-            np.hstack([part[:_CHECKED_SHOTS] for part in theirs[:2]]),
-        )
+        _assert_same_rates(np.hstack([part[:_CHECKED_SHOTS] for part in mine]), theirs)
 
     forms = [
-        lambda: image.compile_detector_sampler().sample(shots, separate_observables=True, bit_packed=True),
-        lambda: image.detector_error_model().compile_sampler().sample(shots, bit_packed=True),
+        lambda: _in_batches(
+            partial(image.compile_detector_sampler().sample, separate_observables=True), shots, 1024
+        ),
+        lambda: _in_batches(image.detector_error_model().compile_sampler().sample, shots, 4096),
     ]
     return Contest(ours, [Peer("stim", target, forms)], check, shots * -(-circuit.num_detectors // 8))
 

@@ -7,7 +7,7 @@ from typing import Any
 import fsim
 from benchmarks.harness import median_seconds, timed
 from benchmarks.monitored import paulimer_run
-from benchmarks.sampling import surface_code
+from benchmarks.sampling import detectors, surface_code
 from benchmarks.tableaus import all_to_all_circuit, our_tableau, stim_simulator
 
 Sides = dict[str, Callable[[], Any]]
@@ -28,14 +28,9 @@ def _one_shot(circuit: fsim.Circuit) -> Sides:
 
 
 def _detectors(distance: int) -> Sides:
-    circuit, image = surface_code(distance, 0.001)
-    return {
-        "fsim": lambda: circuit.compile_detector_sampler(threads=1).sample(_SHOTS, bit_packed=True),
-        "stim": lambda: image.compile_detector_sampler().sample(_SHOTS, bit_packed=True),
-        "stim, from its error model": lambda: (
-            image.detector_error_model().compile_sampler().sample(_SHOTS, bit_packed=True)
-        ),
-    }
+    contest = detectors(*surface_code(distance, 0.001), _SHOTS, 0)
+    by_frames, by_model = contest.peers[0].forms
+    return {"fsim": lambda: contest.ours(1), "stim": by_frames, "stim, from its error model": by_model}
 
 
 _MODES = [8, 32, 128, 512, 1024]
