@@ -57,6 +57,8 @@ def run(workload: Workload, quick: bool, runs: int) -> dict[str, Any]:
     ours, two_threads, floor = [], [], []
     theirs: dict[str, list[float]] = {peer.name: [] for peer in contest.peers}
     for index in range(runs):
+        # A virtual machine hands idle pages back to its host, and the next run to touch them would pay for it.
+        np.ones(2 * contest.output_bytes, np.uint8)
         ours.append(timed(lambda: contest.ours(1))[0])
         if contest.output_bytes:
             two_threads.append(timed(lambda: contest.ours(2))[0])

@@ -21,6 +21,7 @@ _ONE_KERNEL = "import numba\n@numba.njit(cache=True)\ndef next_of(x):\n    retur
 
 def _python(*arguments: str, **environment: str) -> str:
     command = [sys.executable, *arguments]
+    environment["PYTHONDONTWRITEBYTECODE"] = ""  # An installed package has its bytecode, as numba does.
     return subprocess.run(
         command, cwd=_ROOT, env=os.environ | environment, capture_output=True, text=True, check=True
     ).stdout
