@@ -19,6 +19,7 @@ _MATCHING = ("pymatching", "pymatching-correlated", "fusion_blossom")
 _PACKAGES = {"fusion_blossom": "fusion_blossom", "hypergraph_union_find": "mwpf", "mw_parity_factor": "mwpf"}
 _OSD_ORDER = 10
 _CHUNK_BYTES = 1 << 24
+_WARM_UP_SHOTS = 1 << 15
 _MOST_COMPILED = 64
 
 
@@ -111,6 +112,9 @@ class _Compiled:
         self._sampler = circuit.compile_detector_sampler(threads=1)
         self._decode = _decoding(job, error_model(circuit, job.decoder_name))
         self._chunk = max(_CHUNK_BYTES // (circuit.num_detectors // 8 + 8), 1)
+        # Load the kernels now, so that a batch's seconds are those of its shots.
+        for shots in (1, min(self._chunk, _WARM_UP_SHOTS)):
+            self._sampler.sample(shots, bit_packed=True)
         self.lock = threading.Lock()  # Decoders keep scratch space.
 
     def count(self, shots: int, seed: int) -> tuple[int, int]:
