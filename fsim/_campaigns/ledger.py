@@ -1,5 +1,6 @@
 """The resume file: sinter's CSV, with one whole line for each finished batch."""
 
+import bisect
 import csv
 import io
 import os
@@ -22,14 +23,26 @@ class Ledger:
 
     def _parse(self, header: str, lines: list[str]) -> list[Any] | None:
         try:
-            return self._sinter.read_stats_from_csv_files(io.StringIO("\n".join([header, *lines])))
+            text = "\n".join([header, *lines])
+            text.encode()  # Fails on bytes that were not UTF-8.
+            return self._sinter.read_stats_from_csv_files(io.StringIO(text))
         except (ValueError, TypeError, AssertionError, AttributeError, csv.Error):
             return None
+
+    def _fault(self, header: str, rows: list[str]) -> ValueError:
+        """The first line at which the file stops being readable."""
+        index = bisect.bisect_left(
+            range(len(rows)), True, key=lambda at: self._parse(header, rows[: at + 1]) is None
+        )
+        cause = "this is not a line of sinter's statistics in UTF-8"
+        if self._parse(header, rows[index : index + 1]):
+            cause = "an earlier line has this strong_id with another decoder or other metadata"
+        return ValueError(f"{self._name}:{index + 2}: {cause}.\n    {shorten(rows[index])}")
 
     def _read(self) -> list[Any]:
         self._file.seek(0)
         data = self._file.readall()
-        *lines, tail = data.decode("utf-8", "replace").split("\n")
+        *lines, tail = data.decode("utf-8", "surrogateescape").split("\n")
         if not lines and self._header.startswith(tail):
             self._write(self._header[len(tail) :])
             return []
@@ -46,12 +59,7 @@ class Ledger:
         )
         stats = self._parse(header, [*rows, tail] if lines and whole else rows)
         if stats is None:
-            number, line = next(
-                ((n, row) for n, row in enumerate(rows, 2) if self._parse(header, [row]) is None), (1, header)
-            )
-            raise ValueError(
-                f"{self._name}:{number}: this is not a line of sinter's statistics.\n    {shorten(line)}"
-            )
+            raise self._fault(header, [*rows, tail])
         if whole:
             self._write("")
         elif tail:

@@ -257,3 +257,17 @@ def test_a_custom_decoder_is_the_one_given_and_its_output_is_checked():
     assert run(lambda d: np.hstack([d ^ 1, d | 1])) == (0, 1000)
     with pytest.raises(ValueError, match="Task 0: the decoder must return uint8 of shape"):
         run(lambda d: d[:, 0])
+
+
+@pytest.mark.parametrize(
+    ("decoder", "words"), [(b"\xe9", "in UTF-8"), (b"other", "an earlier line has this strong_id")]
+)
+def test_a_line_that_spoils_a_file_is_named(collect, tmp_path, decoder, words):
+    rows = [
+        sinter.CSV_HEADER.encode(),
+        *(b"5,1,0,0.1,%s,abc,null," % name for name in (b"one", decoder, b"one")),
+        b"",
+    ]
+    (tmp_path / "stats.csv").write_bytes(b"\n".join(rows))
+    with pytest.raises(ValueError, match=f"stats.csv:3: .*{words}"):
+        collect(max_shots=10)
