@@ -138,11 +138,40 @@ VALUES = {
         "BRAID4 g1 g2 g4 g6\nH q0\nM X0*g0*g3 1", "CX q0 q1\nBRAID g7 g8"
     ),
     "simulator_gaussian": lambda: _simulator("HALF 0\nSINGLE(0.3) 0 1\nPAIR(1.1) 1 2\nM 1", "HALF(0.4) 2"),
+    "simulator_near_clifford": lambda: _simulator(
+        "BRAID4 g1 g2 g4 g6\nPHASE(0.3) 0\nBRAID g0 g2\nH q0\nROT(0.7) X0*g3*g4\nM 3", "CPHASE(0.4) 0 1"
+    ),
+    "simulator_after_loss": lambda: _simulator("HALF 0 1\nSINGLE(0.4) 1 2\nLOSS(0.3) 0 1 2"),
+    "simulator_mixed_pairing": lambda: _simulator("BRAID g1 g2\nM 0\nPHASE(0.3) 1", num_modes=3, mixed=True),
+    "simulator_mixed_stabilizer": lambda: _simulator(
+        "M g0*g1*g2*g3 X0*g4*g5\nBRAID4 g1 g2 g4 g6", num_modes=3, num_qubits=1, mixed=True
+    ),
+    "simulator_mixed_gaussian": lambda: _simulator(
+        "M 0\nSINGLE(0.3) 0 1\nPAIR(1.1) 1 2", num_modes=3, mixed=True
+    ),
+    "simulator_mixed_near_clifford": lambda: _simulator(
+        "M 0 g2*g4\nSINGLE(0.3) 0 1\nCPHASE(0.4) 1 2\nSINGLE(0.5) 1 2", num_modes=3, mixed=True
+    ),
+    "majorana_tableau_random": lambda: fsim.MajoranaTableau.random(35, seed=1),
+    "majorana_tableau_odd": lambda: fsim.MajoranaTableau.from_circuit("ROT g1\nBRAID4 g0 g1 g3 g4\nHALF 2"),
+    "circuit_with_heralds": lambda: fsim.Circuit(
+        "HERALDED_ERASE(0.1) 0 q0\nLOSS(0.2) 1\nCPHASE(0.3) 0 1\nM 0\nDETECTOR rec[-2]"
+    ),
+    "task_with_mask": lambda: fsim.Task(
+        "M 0 1\nDETECTOR rec[-1]\nDETECTOR rec[-2]", 7, postselection_mask=[1, 0]
+    ),
+    "code_from_matrix": lambda: fsim.Code.from_check_matrix(
+        np.array([[1, 1, 1, 1, 0, 0], [0, 0, 1, 1, 1, 1]])
+    ),
+    "noise_model_on_tetrons": lambda: fsim.NoiseModel(poisoning=0.01, idle=0.02, reset=0.03, islands=4),
 }
 SAMPLERS = {
     "measurement_sampler": lambda: _used(fsim.Circuit(EVERY_INSTRUCTION).compile_sampler(seed=1)),
     "detector_sampler": lambda: _used(fsim.generated("kitaev_chain").compile_detector_sampler(seed=1)),
     "gaussian_sampler": lambda: _used(fsim.Circuit("PAIR(0.3) 0 1\nM 0 1").compile_sampler(seed=1)),
+    "near_clifford_sampler": lambda: _used(
+        fsim.Circuit("H q0\nROT(0.3) Z0\nERROR(0.1) X0\nH q0\nM q0").compile_sampler(seed=1)
+    ),
 }
 
 
@@ -151,7 +180,11 @@ def _numbers(array):
 
 
 def _describe_simulator(sim):
-    seen = [repr(sim), sim.record, _numbers(sim.state_vector()), _numbers(sim.covariance())]
+    try:
+        state = _numbers(sim.state_vector())
+    except ValueError:  # A mixed state has none.
+        state = _numbers([sim.entropy(range(end)) for end in range(sim.num_modes + 1)])
+    seen = [repr(sim), sim.record, state, _numbers(sim.covariance())]
     for twin in (sim.copy(), sim):
         twin.do(SEQUEL)
         seen += [twin.record, _numbers(twin.occupations())]
@@ -189,7 +222,10 @@ def _contents(value):
         case fsim.Molecule():
             return [str(value.hamiltonian), value.hartree_fock, value.num_orbitals, value.num_electrons]
         case fsim.Task():
-            return [str(value.circuit), value.json_metadata]
+            mask = value.postselection_mask
+            return [str(value.circuit), value.json_metadata, *([] if mask is None else [mask])]
+        case fsim.MeasurementSampler() | fsim.DetectorSampler():
+            return [value.engine, value.active_width, value.sample(5).shape]
         case fsim.Propagation():
             return [_numbers(value.value), _numbers(value.discarded_norm), str(value.operator)]
         case fsim.CrosscheckReport() | fsim.ComparisonReport():
@@ -226,7 +262,10 @@ def _write_circuits(folder):
     )
     codes = sorted(path.name for path in folder.glob("code=*"))
     matchable = [name for name in codes if "majorana" not in name and "ancillas" not in name]
-    for decoder, names in (("pymatching", matchable), ("vacuous", codes), ("bposd", codes)):
+    for decoder, names in (
+        *((decoder, matchable) for decoder in ("pymatching", "pymatching-correlated")),
+        *((decoder, codes) for decoder in ("vacuous", "bposd", "tesseract")),
+    ):
         options = ["--decoders", decoder, "--max_shots", "200", "--save_resume_filepath", "stats.csv"]
         subprocess.run([sys.executable, "-m", "fsim", "collect", *names, *options], cwd=folder, check=True)
     return {
@@ -234,14 +273,55 @@ def _write_circuits(folder):
     }
 
 
+def _memory(**noise):
+    return fsim.Code(["g0*g1*g2*g3", [1, 2, 4, 5], [2, 3, 5, 6]]).memory(2, fsim.NoiseModel(**noise))
+
+
+def _on_tetrons(**noise):
+    return fsim.Code([[0, 1, 2, 3]], 8).memory(1, fsim.NoiseModel(**noise, islands=4))
+
+
+# The circuits of a campaign in Python, by the names in their metadata.
+CAMPAIGN = {
+    "kitaev_chain": lambda: fsim.generated("kitaev_chain", distance=5, noise=0.02),
+    "color_code": lambda: fsim.generated("majorana_color_code", distance=5, rounds=2, noise=0.01),
+    "color_code_with_ancillas": lambda: fsim.generated("majorana_color_code", noise=0.001, ancillas=True),
+    "surface_code": lambda: fsim.generated("majorana_surface_code", size=3, rounds=1, noise=0.01),
+    "honeycomb": lambda: fsim.generated("tetron_honeycomb", distance=4, rounds=2, noise=0.001),
+    "poisoned_honeycomb": lambda: fsim.generated(
+        "tetron_honeycomb", distance=4, rounds=2, noise=0.001, poisoning=0.001
+    ),
+    "memory": lambda: _memory(poisoning=0.01, readout=0.01),
+    "memory_with_idling": lambda: _memory(dephasing=0.01, idle=0.01, correlated=0),
+    "memory_on_poisoned_tetrons": lambda: _on_tetrons(poisoning=0.01),
+    "memory_on_idle_tetrons": lambda: _on_tetrons(idle=0.1),
+    "found_detectors": lambda: fsim.Circuit(
+        "M g0\nOBSERVABLE_INCLUDE(0) rec[-1]\nM g1*g2 g3*g4\nREPEAT 20 {\nERROR(0.01) 0 1 2\nM(0.01) g1*g2 g3*g4\n}\n"
+        "M g1*g2 g3*g4 g0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    ).with_detectors(),
+    "heralds": lambda: fsim.Circuit(
+        "HERALDED_ERASE(0.2) q0 q1\nDETECTOR rec[-1]\nDETECTOR rec[-2]\nM q0 q1\nDETECTOR rec[-1] rec[-2]\n"
+        "OBSERVABLE_INCLUDE(0) rec[-1]"
+    ),
+}
+
+
+def _write_campaign(path):
+    tasks = [fsim.Task(build(), {"name": name}) for name, build in CAMPAIGN.items()]
+    masked = fsim.Task(CAMPAIGN["kitaev_chain"](), {"name": "kitaev_chain"}, postselection_mask=True)
+    for decoder in ("vacuous", "tesseract", "bposd", "auto"):
+        fsim.collect(tasks, decoder, max_shots=100, save_resume_filepath=path)
+    fsim.collect(masked, "auto", max_shots=100, save_resume_filepath=path)
+
+
 def write(folder):
     expected = _write_circuits(folder)
+    _write_campaign(folder / "campaign.csv")
     for name, build in {**VALUES, **SAMPLERS}.items():
         value = build()
         for protocol in (2, 5):
             (folder / f"{name}.{protocol}.pickle").write_bytes(pickle.dumps(value, protocol))
-        if name in VALUES:
-            expected[name] = describe(value)
+        expected[name] = describe(value)
     lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(seen)}" for name, seen in expected.items())
     (folder / "expected.json").write_text(f"{{\n{lines}\n}}\n")
 
