@@ -1,14 +1,18 @@
-"""Add the faults of a noise model to a circuit."""
+"""Add the faults of a noise model to a circuit.
+
+A fault belongs to one operation, such as one `CX`, or to a layer. How the operations are spread over lines, and
+the annotations between them, change only how the faults are written: those of a line are gathered on one line
+wherever they commute with the operations that they pass.
+"""
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from fsim._language.gates import BY_NAME, Role, Trait
 from fsim._language.listing import Listing
 from fsim._language.targets import (
-    INDEX,
     KIND,
     MAJORANA,
     MODE,
@@ -20,10 +24,12 @@ from fsim._language.targets import (
     split_products,
 )
 from fsim._passes.base import TICK, Instruction, Item, Loop, Pass
+from fsim._qec.failed_resets import Reset, resets_of
 from fsim._qec.noise_model import NoiseModel
-from fsim._qec.sites import Site, Sites, String, codes_of, joined, products_of, string_of
+from fsim._qec.sites import Site, Sites, String, codes_of, feels_odd_faults, joined, products_of, string_of
 
 _MOST_GENERATORS = 10  # A joint fault is written as 2^k - 1 strings.
+_RESETS = Role.RESET, Role.MEASURE_RESET
 
 
 class _Operation(NamedTuple):
@@ -52,16 +58,22 @@ def _merged(instructions: Iterable[Instruction]) -> Iterator[Instruction]:
         yield alike[0]._replace(targets=[code for each in alike for code in each.targets])
 
 
-def _disjoint_runs(operations: list[_Operation]) -> Iterator[list[_Operation]]:
-    """Cut wherever a site comes again, so that a fault can stand between its two operations."""
+def _runs(
+    operations: list[_Operation], earlier: Callable[[_Operation], bool], later: Callable[[_Operation], bool]
+) -> Iterator[list[_Operation]]:
+    """Cut a line wherever a fault must stand between two operations.
+
+    That is where a site comes again, and between an operation that is `earlier` and one that is `later`.
+    """
     run: list[_Operation] = []
-    used: set[Site] = set()
+    used, has_earlier = set[Site](), False
     for operation in operations:
-        if not used.isdisjoint(operation.sites):
+        if not used.isdisjoint(operation.sites) or (has_earlier and later(operation)):
             yield run
-            run, used = [], set()
+            run, used, has_earlier = [], set(), False
         run.append(operation)
         used.update(operation.sites)
+        has_earlier = has_earlier or earlier(operation)
     yield run
 
 
@@ -74,14 +86,22 @@ def _is_feedback(codes: list[int]) -> bool:
     return codes[0] & KIND == RECORD
 
 
-def _ends_without_tick(items: list[Item]) -> bool:
-    """Whether an operation follows the last TICK."""
+def _is_annotation(item: Item) -> bool:
+    """Whether an item does nothing to the state or the time, as a detector or a loop of detectors."""
+    if isinstance(item, Loop):
+        return all(map(_is_annotation, item.body))
+    return item.gate is not TICK and not (item.gate.has(Trait.ACTS) and len(item.targets))
+
+
+def _ends_without_tick(items: list[Item]) -> bool | None:
+    """Whether an operation follows the last TICK, or None if there is neither."""
     for item in reversed(items):
         if isinstance(item, Loop):
-            return _ends_without_tick(item.body)
-        if item.gate is TICK or _is_operation(item):
+            if (inside := _ends_without_tick(item.body)) is not None:
+                return inside
+        elif item.gate is TICK or _is_operation(item):
             return item.gate is not TICK
-    return False
+    return None
 
 
 def _times_z(product: list[int], qubit: int) -> list[int]:
@@ -94,9 +114,9 @@ def _times_z(product: list[int], qubit: int) -> list[int]:
 class WithNoise(Pass):
     """The noise that a circuit has already stays. Feedback from the record is done in software, with none."""
 
-    def __init__(self, listing: Listing, noise: NoiseModel, majoranas: int) -> None:
+    def __init__(self, listing: Listing, noise: NoiseModel, sites: Sites) -> None:
         super().__init__(listing)
-        self._noise, self._sites = noise, Sites(listing, noise, majoranas)
+        self._noise, self._sites = noise, sites
         factors = sorted(factor for site in self._sites.all for factor in site.factors)
         self._poisonings = [factor for factor in factors if factor & KIND == MAJORANA]
         self._dephasings = [code for site in self._sites.all if noise.dephasing for code in site.dephasings()]
@@ -136,19 +156,27 @@ class WithNoise(Pass):
         targets = [site.target for site in sites if site.target is not None]
         if len(targets) == len(sites) <= 2:
             return _line(f"DEPOLARIZE{len(sites)}", targets, chance, origin.line)
-        generators = self._sites.fault_generators(sites)
+        generators = self._sites.depolarizing_generators(sites)
         return self._mixing(generators, chance / (1 - 0.5 ** max(len(generators), 1)), origin)
+
+    def _gate_chance(self, sites: list[Site]) -> float:
+        return self._noise.gate1 if len(sites) == 1 else self._noise.gate2
 
     def _gates(self, instruction: Instruction) -> Iterator[Instruction]:
         if not (self._noise.gate1 or self._noise.gate2):
             yield instruction
             return
-        for run in _disjoint_runs(self._operations(instruction)):
+        for run in _runs(
+            self._operations(instruction),
+            lambda each: (
+                self._gate_chance(each.sites) > 0 and any(site.has_odd_faults for site in each.sites)
+            ),
+            lambda each: feels_odd_faults(instruction.gate, each.codes, instruction.args),
+        ):
             yield instruction._replace(targets=[code for operation in run for code in operation.codes])
             faults = []
             for _, sites in run:
-                chance = self._noise.gate1 if len(sites) == 1 else self._noise.gate2
-                faults += self._depolarizing(sites, chance, instruction)
+                faults += self._depolarizing(sites, self._gate_chance(sites), instruction)
             yield from _merged(faults)
 
     def _misread(self, instruction: Instruction, operation: _Operation) -> Instruction:
@@ -159,13 +187,18 @@ class WithNoise(Pass):
     def _measurements(self, instruction: Instruction) -> Iterator[Instruction]:
         """A fault that also flips the bit flips a spare qubit, whose Z is measured along with the product."""
         operations, first_spare = self._operations(instruction), self.listing.totals.qubits
-        for run in _disjoint_runs(operations) if self._noise.correlated else [operations]:
+        runs = _runs(
+            operations,
+            lambda each: feels_odd_faults(instruction.gate, each.codes, instruction.args),
+            lambda each: len(each.sites) > 1 and any(site.has_odd_faults for site in each.sites),
+        )
+        for run in runs if self._noise.correlated else [operations]:
             faults, measurements, spares = [], [], list[int]()
             for codes, sites in run:
                 if self._noise.correlated and len(sites) > 1:
                     spare = first_spare + len(spares)
                     spares.append(QUBIT | spare)
-                    generators = self._sites.fault_generators(sites, harmless=[string_of(codes)])
+                    generators = self._sites.mixing_generators(sites, string_of(codes))
                     generators.append(String([PAULI_X | spare]))
                     faults += self._mixing(generators, self._noise.correlated, instruction)
                     codes = _times_z(codes, spare)
@@ -174,39 +207,38 @@ class WithNoise(Pass):
             if spares:
                 yield Instruction(BY_NAME["R"], spares, [], instruction.line)
 
-    def _failed_resets(self, codes: Sequence[int], line: int) -> list[Instruction]:
-        """One flip for each site. An island keeps its parity, so another of its modes flips too."""
-        flips: dict[Site, String] = {}
-        for code in codes:
-            factor = MAJORANA | 2 * (code & INDEX) if code & KIND == MODE else PAULI_X | code & INDEX
-            for site in self._sites.of(String([factor])):
-                partners = [other for other in site.factors if site.is_island and other | 1 != factor | 1]
-                flips.setdefault(site, String([factor, *partners[:1]]))
-        return _line("ERROR", codes_of(flips.values()), self._noise.reset, line)
+    def _read_and_reset(self, instruction: Instruction, operation: _Operation) -> Iterator[Instruction]:
+        """A mode that an island divides is on two sites. Its measurement may then need a spare qubit."""
+        if self._noise.correlated and len(operation.sites) > 1:
+            yield from self._measurements(instruction._replace(gate=BY_NAME["M"], targets=operation.codes))
+            yield Instruction(BY_NAME["R"], [operation.codes[0] & ~NEGATED], [], instruction.line)
+        else:
+            yield self._misread(instruction, operation)
 
-    def _resets(self, instruction: Instruction) -> Iterator[Instruction]:
-        # Runs are cut where a target comes again, so that the modes of an island are reset as one.
-        operations = [
-            _Operation(codes, [Site(tuple(string_of(codes)))]) for codes, _ in self._operations(instruction)
-        ]
-        for run in _disjoint_runs(operations) if self._noise.reset else [operations]:
-            codes = [operation.codes[0] for operation in run]
+    def _resets(self, instruction: Instruction, first: int, ending: dict[int, list[Reset]]) -> Iterator[Item]:
+        """The line's operations are the layer's from `first` on. `ending` has the resets that each completes."""
+        run, resets, uses = [], list[Reset](), set[int | None]()
+        operations = self._operations(instruction)
+        for index, operation in enumerate(operations, first):
+            run.append(operation)
+            resets += ending.get(index, ())
+            uses.update(reset.next_use for reset in ending.get(index, ()))
+            if index + 1 not in uses and index + 1 < first + len(operations):
+                continue
             if instruction.gate.has(Trait.RECORDS):
-                yield from _merged(self._misread(instruction, operation) for operation in run)
+                yield from _merged(line for each in run for line in self._read_and_reset(instruction, each))
             else:
-                yield instruction._replace(targets=codes)
-            yield from self._failed_resets(codes, instruction.line)
+                yield instruction._replace(targets=[each.codes[0] for each in run])
+            flips = (reset.flip for reset in sorted(resets, key=lambda reset: reset.first))
+            yield from _line("ERROR", codes_of(flips), self._noise.reset, instruction.line)
+            run, resets, uses = [], [], set()
 
-    def instruction(self, instruction: Instruction) -> Iterable[Item]:
+    def _gates_or_measurements(self, instruction: Instruction) -> Iterable[Item]:
         gate = instruction.gate
-        if not _is_operation(instruction):
-            return [instruction]
         if gate.has(Trait.UNITARY):
             return self._gates(instruction)
         if gate.role == Role.MEASURE:
             return self._measurements(instruction)
-        if gate.role in (Role.RESET, Role.MEASURE_RESET):
-            return self._resets(instruction)
         raise self.refusal(instruction, f"a noise model has no rate for {gate.name}")
 
     def _waiting(self, operations: list[Instruction], origin: Instruction) -> list[Instruction]:
@@ -221,17 +253,62 @@ class WithNoise(Pass):
             )
         return faults
 
-    def layer(self, instructions: list[Instruction]) -> Iterable[Item]:
+    def _failing_resets(self, lines: list[Instruction]) -> tuple[list[int], dict[int, list[Reset]]]:
+        """The number of each line's first operation, and the layer's resets by their last operation."""
+        if not self._noise.reset or not any(line.gate.role in _RESETS for line in lines):
+            return [0] * len(lines), {}
+        firsts, operations, ending = [], list[tuple[int | None, list[Site]]](), dict[int, list[Reset]]()
+        for line in lines:
+            firsts.append(len(operations))
+            for codes, sites in self._operations(line):
+                operations.append((codes[0] & ~NEGATED if line.gate.role in _RESETS else None, sites))
+        for reset in resets_of(operations):
+            ending.setdefault(reset.last, []).append(reset)
+        return firsts, ending
+
+    def _noisy_layer(self, items: list[Item]) -> list[Item]:
+        instructions = [item for item in items if isinstance(item, Instruction)]
         operations = [each for each in instructions if _is_operation(each)]
-        has_tick = instructions[-1].gate is TICK
+        has_tick = bool(instructions) and instructions[-1].gate is TICK
         takes_time = bool(operations) or (has_tick and not self._awaits_tick)
         self._awaits_tick = not has_tick and (bool(operations) or self._awaits_tick)
-        waiting = self._waiting(operations, (operations or instructions)[0]) if takes_time else []
-        return [*waiting, *super().layer(instructions)]
+        result: list[Item] = (
+            [*self._waiting(operations, (operations or instructions)[0])] if takes_time else []
+        )
+        firsts, ending = self._failing_resets(operations)
+        numbers = iter(firsts)
+        for item in items:
+            if isinstance(item, Loop) or not _is_operation(item):
+                result.append(item)
+                continue
+            first = next(numbers)
+            result += (
+                self._resets(item, first, ending)
+                if item.gate.role in _RESETS
+                else self._gates_or_measurements(item)
+            )
+        return result
 
     def loop(self, loop: Loop) -> Iterable[Item]:
-        self._awaits_tick = _ends_without_tick(loop.body)
+        if (ending := _ends_without_tick(loop.body)) is not None:
+            self._awaits_tick = ending
         return super().loop(loop)
+
+    def block(self, items: list[Item]) -> list[Item]:
+        """As in any pass, but a loop of annotations does not cut a layer in two."""
+        result: list[Item] = []
+        layer: list[Item] = []
+        for item in items:
+            if isinstance(item, Loop) and (not _is_annotation(item) or all(map(_is_annotation, layer))):
+                result += self._noisy_layer(layer)
+                result += self.loop(item)
+                layer = []
+                continue
+            layer.append(item)
+            if isinstance(item, Instruction) and item.gate is TICK:
+                result += self._noisy_layer(layer)
+                layer = []
+        return result + self._noisy_layer(layer)
 
 
 def require_noise_model(noise: object) -> None:
@@ -239,7 +316,13 @@ def require_noise_model(noise: object) -> None:
         raise TypeError(f"The noise is a NoiseModel, such as fsim.NoiseModel(poisoning=0.01), not {noise!r}.")
 
 
-def with_noise(listing: Listing, noise: NoiseModel, majoranas: int | None = None) -> Listing:
-    """Only the first so many Majoranas are noisy, by default those of all the circuit's modes."""
+def with_noise(listing: Listing, noise: NoiseModel) -> Listing:
     require_noise_model(noise)
-    return WithNoise(listing, noise, 2 * listing.totals.modes if majoranas is None else majoranas).result()
+    return WithNoise(listing, noise, Sites(listing, noise, 2 * listing.totals.modes, None)).result()
+
+
+def noisy_checks(
+    checks: Listing, noise: NoiseModel, majoranas: int, logicals: Sequence[Sequence[int]]
+) -> Listing:
+    """A round that measures the checks of a code with these logical strings, on so many Majoranas."""
+    return WithNoise(checks, noise, Sites(checks, noise, majoranas, logicals)).result()

@@ -1,6 +1,7 @@
 """Code: a Majorana stabilizer code, given by its checks."""
 
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
@@ -10,7 +11,7 @@ from fsim._algebra.majorana_string import MajoranaString, string_from
 from fsim._base.arrays import bounds_of, real_number, whole_number
 from fsim._base.errors import LimitError
 from fsim._circuits.circuit import Circuit, as_listing, circuit_of
-from fsim._qec.adding_noise import require_noise_model, with_noise
+from fsim._qec.adding_noise import noisy_checks, require_noise_model
 from fsim._qec.checks import (
     Check,
     consistent_strings,
@@ -168,10 +169,14 @@ class Code(Storable):
 
         Args:
             rounds: The number of noisy rounds.
-            noise: The faults of a round, which is one layer of this model.
+            noise: The faults of a round, which is one layer of this model. An island's parity is one of its
+                faults unless it is a product of checks.
 
         Returns:
             A circuit with detectors and observables, ready for `collect`.
+
+        Warns:
+            UserWarning: The islands reach past the code's last Majorana.
 
         Examples:
             >>> import fsim
@@ -182,7 +187,15 @@ class Code(Storable):
         rounds = whole_number(rounds, "rounds", 1)
         require_noise_model(noise)
         logicals = self._require_logicals("the code stores nothing")
-        first_copy = 2 * -(-majoranas_reached(noise, self._count) // 2)
+        reached = majoranas_reached(noise, self._count)
+        if reached > self._count:
+            warnings.warn(
+                f"The code has {self._count} Majoranas, and its islands reach g{reached - 1}. The Majoranas past "
+                "the code's end are noisy, but no check or observable sees them. If they belong to the code, give "
+                f"it num_majoranas={reached}. If they do not, list islands that end with the code.",
+                stacklevel=2,
+            )
+        first_copy = 2 * -(-reached // 2)
         copied = sorted({majorana for logical in logicals for majorana in logical})
         copies = {majorana: first_copy + index for index, majorana in enumerate(copied)}
         observables = [product_text([*logical, *map(copies.__getitem__, logical)]) for logical in logicals]
@@ -190,7 +203,7 @@ class Code(Storable):
             (index,): str(check) for index, check in enumerate(self._checks) if check.weight
         }
         layer = as_listing(f"M {' '.join(checks.values())}\nTICK")
-        noisy_round = str(circuit_of(with_noise(layer, noise, self._count))).splitlines()[:-1]
+        noisy_round = str(circuit_of(noisy_checks(layer, noise, self._count, logicals))).splitlines()[:-1]
         return memory_circuit(checks, observables, noisy_round, rounds)
 
     def __eq__(self, other: object) -> bool:

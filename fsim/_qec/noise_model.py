@@ -48,7 +48,8 @@ class NoiseModel(Storable):
         idle: Depolarizes each site that a layer leaves alone, at the start of that layer.
         gate1: Depolarizes the site of a gate on one site, after the gate.
         gate2: Depolarizes the sites of a gate on several sites, after the gate.
-        reset: Flips a site after `R` or `MR`.
+        reset: Flips a site after `R` or `MR`. An island is flipped once, after the last of its modes that a
+            layer resets in a row, and keeps its parity.
         readout: Misreports the bit of any measurement.
         single_readout: Misreports the bit of a measurement on one site.
         correlated: Gives a measurement on several sites a uniform one of their strings, identity included,

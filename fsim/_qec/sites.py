@@ -1,12 +1,13 @@
 """The sites that noise strikes, and the strings by which each can fail."""
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from fsim._base.errors import LimitError
 from fsim._base.memory import require_memory
-from fsim._language.gates import Takes, Trait
+from fsim._language.gates import Gate, Role, Takes, Trait
 from fsim._language.listing import Listing
 from fsim._language.targets import (
     INDEX,
@@ -94,6 +95,10 @@ class Site(NamedTuple):
             return [String(pair) for pair in itertools.pairwise(self.factors)]
         return [String([factor]) for factor in self.factors]
 
+    @property
+    def has_odd_faults(self) -> bool:
+        return not self.is_island and self.factors[0] & KIND == MAJORANA
+
     def dephasings(self) -> list[int]:
         """The target codes of the faults that dephase the site."""
         if self.target is None:
@@ -101,20 +106,43 @@ class Site(NamedTuple):
         return [self.target if self.target & KIND == MODE else PAULI_Z | self.target & INDEX]
 
 
-def _generators_of_operations(listing: Listing) -> Iterator[String]:
-    """Strings such that whatever commutes with them all keeps a definite value throughout the circuit."""
+def _strings_of(gate: Gate, codes: list[int], args: Sequence[float]) -> Iterator[tuple[String, bool]]:
+    """The strings that an instruction is made of, each with whether it is only applied as a whole.
+
+    A string that is rotated about, measured or controlled makes a superposition of whatever anticommutes with
+    it. One that is only applied, as by `APPLY g0`, by feedback or by `HALF 0`, just changes signs.
+    """
+
+    def is_applied(coefficient: float) -> bool:
+        return abs(math.remainder(coefficient * (args[0] if args else gate.default), math.pi / 2)) < 1e-14
+
+    starts = range(0, len(codes), gate.arity)
+    if gate.takes is Takes.MAJORANAS:
+        yield from ((string_of(codes[at : at + gate.arity]), False) for at in starts)
+    elif gate.rotations:
+        for at, (coefficient, slots) in itertools.product(starts, gate.rotations):
+            string = String(MAJORANA | 2 * codes[at + slot // 2] + slot % 2 for slot in slots)
+            yield string, is_applied(coefficient)
+    else:
+        applied = gate.role == Role.APPLY or (gate.role == Role.ROTATION and is_applied(1))
+        products = split_products(codes)
+        for at, product in enumerate(products):
+            yield string_of(product), applied or products[at - at % gate.arity][0] & KIND == RECORD
+
+
+def feels_odd_faults(gate: Gate, codes: list[int], args: Sequence[float]) -> bool:
+    """Whether it matters if an odd fault on other sites comes before or after an operation."""
+    return any(
+        not applied and sum(factor & KIND == MAJORANA for factor in string) % 2
+        for string, applied in _strings_of(gate, codes, args)
+    )
+
+
+def _strings_of_circuit(listing: Listing) -> Iterator[tuple[String, bool]]:
     for index in range(listing.size):
         gate = listing.gate(index)
-        if not gate.has(Trait.ACTS) or gate.has(Trait.RANDOM_STRINGS):
-            continue
-        codes = listing.targets_of(index).tolist()
-        if gate.takes is Takes.MAJORANAS:
-            yield from (string_of(codes[at : at + gate.arity]) for at in range(0, len(codes), gate.arity))
-        elif gate.rotations:
-            for at, (_, slots) in itertools.product(range(0, len(codes), gate.arity), gate.rotations):
-                yield String(MAJORANA | 2 * codes[at + slot // 2] + slot % 2 for slot in slots)
-        else:
-            yield from map(string_of, split_products(codes))
+        if gate.has(Trait.ACTS) and not gate.has(Trait.RANDOM_STRINGS):
+            yield from _strings_of(gate, listing.targets_of(index).tolist(), listing.args_of(index))
 
 
 def _islands(noise: NoiseModel, majoranas: int) -> list[Sequence[int]]:
@@ -128,10 +156,20 @@ def majoranas_reached(noise: NoiseModel, majoranas: int) -> int:
     return max([majoranas, *(island[-1] + 1 for island in _islands(noise, majoranas))])
 
 
-class Sites:
-    """The sites of a circuit whose first so many Majoranas are noisy."""
+def _generators_but(sites: Sequence[Site], harmless: Iterable[String]) -> list[String]:
+    return independent((each for site in sites for each in site.generators()), harmless)
 
-    def __init__(self, listing: Listing, noise: NoiseModel, majoranas: int) -> None:
+
+class Sites:
+    """The sites of a circuit whose first so many Majoranas are noisy.
+
+    The circuit starts in the vacuum, unless `logicals` are given. It is then a round of a code's checks, and
+    starts in a state of that code, with each logical string entangled with something outside.
+    """
+
+    def __init__(
+        self, listing: Listing, noise: NoiseModel, majoranas: int, logicals: Sequence[Sequence[int]] | None
+    ) -> None:
         reached = majoranas_reached(noise, majoranas)
         if reached > INDEX_LIMIT:
             raise LimitError(f"An island reaches g{reached - 1}, and indices are below 2^26.")
@@ -148,24 +186,45 @@ class Sites:
         for qubit in range(listing.totals.qubits):
             self.all.append(Site((PAULI_X | qubit, PAULI_Z | qubit), QUBIT | qubit))
         self._owners = {factor: site for site in self.all for factor in site.factors}
-        self._definite = self._islands_of_definite_parity(listing) if islands else set()
+        self._definite: set[Site] = set()  # The islands whose parity always has a definite value.
+        self._sealed: set[Site] = set()  # Those of them that are whole modes, which no odd string touches.
+        if islands:
+            self._find_definite_parities(listing, majoranas, logicals)
 
-    def _islands_of_definite_parity(self, listing: Listing) -> set[Site]:
-        """Those that consist of whole modes, and that no operation shares a fermion with."""
-        definite = {
-            site
-            for site in self.all
-            if site.is_island and all(factor ^ 1 in site.factors for factor in site.factors)
-        }
-        for string in _generators_of_operations(listing):
-            definite -= {site for site in self.of(string) if len(string.intersection(site.factors)) % 2}
-        return definite
+    def _find_definite_parities(
+        self, listing: Listing, majoranas: int, logicals: Sequence[Sequence[int]] | None
+    ) -> None:
+        islands = {site for site in self.all if site.is_island}
+        whole = {site for site in islands if all(factor ^ 1 in site.factors for factor in site.factors)}
+        if logicals is None:
+            self._definite = set(whole)
+        else:  # What commutes with the checks and the logicals is a product of checks.
+            self._definite = {site for site in islands if site.factors[-1] & INDEX < majoranas}
+            for logical in logicals:
+                self._definite -= self._odd_sites(String(MAJORANA | each for each in logical))
+        for string, applied in _strings_of_circuit(listing):
+            odd = self._odd_sites(string)
+            whole -= odd
+            if not applied:
+                self._definite -= odd
+        self._sealed = whole & self._definite
+
+    def _odd_sites(self, string: String) -> set[Site]:
+        return {site for site in self.of(string) if len(string.intersection(site.factors)) % 2}
 
     def of(self, string: String) -> list[Site]:
         """The sites that a string touches."""
         return sorted({self._owners[factor] for factor in string if factor in self._owners})
 
-    def fault_generators(self, sites: Sequence[Site], harmless: Iterable[String] = ()) -> list[String]:
-        """Independent faults of some sites. An island's parity does nothing where it has a definite value."""
-        parities = [String(site.factors) for site in sites if site in self._definite]
-        return independent((each for site in sites for each in site.generators()), [*parities, *harmless])
+    def depolarizing_generators(self, sites: Sequence[Site]) -> list[String]:
+        """Independent faults of some sites. An island's parity is none where it has a definite value."""
+        return _generators_but(sites, [String(site.factors) for site in sites if site in self._definite])
+
+    def mixing_generators(self, sites: Sequence[Site], measured: String) -> list[String]:
+        """Faults whose uniform product mixes the sites fully, just before a string is measured.
+
+        Leaving out strings that do nothing only shortens the list. Which are left out is part of the circuit's
+        text, on which the ids of stored statistics depend.
+        """
+        parities = [String(site.factors) for site in sites if site in self._sealed]
+        return _generators_but(sites, [*parities, measured])

@@ -1,11 +1,13 @@
 """The search for the lightest logical, against enumeration and known codes."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import sparse
 
+from fsim._qec import graph_bounds
 from fsim._qec.lightest import Lightest, lightest_logical, solved
 
 
@@ -55,3 +57,14 @@ def test_a_search_with_no_time_gives_a_logical_and_bounds():
     logicals = random.integers(0, 2, (2, 3000))
     found = lightest_logical(checks, logicals, timeout=0)
     assert not found.exact and is_logical(checks, logicals, found.columns)
+
+
+def test_a_search_that_runs_out_of_time_claims_no_false_bound(monkeypatch):
+    """Of two rings, each a logical, the longer is searched first. Time runs out at each look at the clock in turn."""
+    rings = sparse.block_diag([np.eye(n) + np.roll(np.eye(n), 1, axis=0) for n in (7, 3)])
+    checks, logicals = sparse.csc_array(rings.toarray()), sparse.csr_array(np.eye(10)[[0]] + np.eye(10)[[7]])
+    bounds = []
+    for deadline in range(6):
+        monkeypatch.setattr(graph_bounds, "time", SimpleNamespace(monotonic=itertools.count().__next__))
+        bounds.append(graph_bounds.graph_bounds(checks, logicals, deadline)[0])
+    assert bounds[0] == 1 and bounds[-1] == max(bounds) == 3
