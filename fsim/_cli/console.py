@@ -16,18 +16,24 @@ def notify(message: str) -> None:
     print(f"fsim: {message}", file=sys.stderr)
 
 
-def read_input(arguments: Namespace) -> tuple[str, str]:
-    """The text and the name of the one input that the arguments give."""
-    if arguments.file is not None and arguments.in_file is not None:
-        raise ValueError("name the input once: either as an argument or with --in.")
-    name = arguments.file if arguments.in_file is None else arguments.in_file
-    if name not in (None, "-"):
-        return read_text(name)
+def input_named(name: str | None) -> str | BinaryIO:
+    """The path, or standard input if there is none or it is a dash."""
+    if name is not None and name != "-":
+        return name
     if sys.stdin is None:
         raise ValueError("there is no input: name a file.")
     if sys.stdin.isatty():
         notify("reading standard input. End it with Ctrl-D.")
-    return read_text(sys.stdin.buffer)[0], "<stdin>"
+    return sys.stdin.buffer
+
+
+def read_input(arguments: Namespace) -> tuple[str, str]:
+    """The text and the name of the one input that the arguments give."""
+    if arguments.file is not None and arguments.in_file is not None:
+        raise ValueError("name the input once: either as an argument or with --in.")
+    source = input_named(arguments.file if arguments.in_file is None else arguments.in_file)
+    text, name = read_text(source)
+    return text, name if isinstance(source, str) else "<stdin>"
 
 
 def read_circuit(arguments: Namespace) -> Circuit:

@@ -1,9 +1,11 @@
 """Code: a Majorana stabilizer code, given by its checks."""
 
 import math
+import os
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any, Self
+from pathlib import Path
+from typing import IO, Any, Self
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from fsim._base.arrays import bounds_of, real_number, whole_number
 from fsim._base.errors import LimitError
 from fsim._circuits.circuit import Circuit, as_listing, circuit_of
 from fsim._qec.adding_noise import noisy_checks, require_noise_model
+from fsim._qec.check_files.formats import checks_of_file
 from fsim._qec.checks import (
     Check,
     consistent_strings,
@@ -87,6 +90,56 @@ class Code(Storable):
             fsim.Code(['g0*g1*g2*g3'], num_majoranas=5)
         """
         return cls(*rows_of_matrix(matrix))
+
+    @classmethod
+    def from_file(
+        cls,
+        path: str | os.PathLike[str] | IO[str] | IO[bytes],
+        *,
+        num_majoranas: int | None = None,
+        counted_from: int | None = None,
+    ) -> Self:
+        r"""Read a code's checks from a file: products, lists of indices, or a matrix with a row for each.
+
+        The file may be plain text, CSV, JSON, a matrix as a program prints it, an alist, Matrix Market, `.npy`,
+        `.npz` or `.mat`, and it may be compressed. Its content tells which. Nothing is ever unpickled.
+
+        Args:
+            path: A path or an open file, such as `sys.stdin.buffer`.
+            num_majoranas: The size of the code. The default is what the file gives, or what the checks need.
+            counted_from: 0 or 1, the number that the file's indices and products give to the first Majorana.
+                The default is 0, with a warning if no check has g0. A matrix's first column is always g0.
+
+        Raises:
+            ValueError: The file cannot be read, or its checks are no code. The message names the line.
+
+        Warns:
+            UserWarning: The file could mean two things. The message names both, and how to settle it.
+
+        Examples:
+            >>> import fsim, io
+            >>> fsim.Code.from_file(io.StringIO("[1 1 1 1 0 0; 0 0 1 1 1 1]"))
+            fsim.Code(['g0*g1*g2*g3', 'g2*g3*g4*g5'], num_majoranas=6)
+        """
+        if counted_from not in (None, 0, 1):
+            raise ValueError(f"counted_from is 0 or 1, not {counted_from!r}.")
+        if isinstance(path, str | os.PathLike):
+            data: str | bytes = Path(path).read_bytes()
+            name = os.fspath(path)
+        elif hasattr(path, "read"):
+            data, name = path.read(), str(getattr(path, "name", ""))
+        else:
+            raise TypeError(f"from_file takes a path or an open file, not {type(path).__name__}.")
+        prefix, notes = f"{name}: " if name else "", tuple[str, ...]()
+        try:
+            checks, count, notes = checks_of_file(data, name, counted_from)
+            code = cls(checks, count if num_majoranas is None else num_majoranas)  # type: ignore[arg-type]
+        except ValueError as error:
+            error.args = (" ".join([f"{prefix}{error}", *notes]),)
+            raise
+        for note in notes:
+            warnings.warn(f"{prefix}{note}", stacklevel=2)
+        return code
 
     @property
     def num_majoranas(self) -> int:

@@ -8,7 +8,6 @@ from scipy import sparse
 import fsim
 from fsim import Code, MajoranaString, NoiseModel
 from fsim._cli.main import main
-from fsim._qec.check_files import code_of_text
 
 STEANE = [[0, 1, 2, 3], [1, 2, 4, 5], [2, 3, 5, 6]]
 
@@ -144,36 +143,6 @@ def test_only_the_codes_own_majoranas_are_noisy():
 def test_a_code_survives_pickling_and_printing():
     code = Code(["-g0*g1*g2*g3", [2, 3, 4, 5]], num_majoranas=7)
     assert pickle.loads(pickle.dumps(code)) == code == eval(repr(code))
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "# Steane\r\ng0*g1*g2*g3\r\n\r\ng1 * g2 * g4 * g5  # second\r\ng2 g3 g5 g6",
-        '"0","1","2","3"\n1;2;4;5;\n,,,\n[2, 3, 5, 6],\n',
-        "1111000\n0110110\n0011011\n",
-        "1.000e+00 1 1 1 0e+00 0 0\n0,1,1,0,1,1,0\n0\t0\t1\t1\t0\t1\t1.0\n",
-    ],
-)
-def test_a_file_of_checks_has_products_indices_or_rows(text):
-    assert code_of_text(text, "checks.txt") == Code(STEANE)
-
-
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        ("# none", "no checks"),
-        ("check\n0 1", "Cannot read line 1"),
-        ("0 1\n\n1 2", r"line 1 \(g0\*g1\) anticommutes with line 3"),
-        ("1 1 0 0\n1 1 0", "line 2 must have too"),
-        ("0,1\n#REF!,3", "Cannot read line 2"),
-        ("0 1.5", "Cannot read line 1"),
-        ("0 1\ng0*h1", "In line 2"),
-    ],
-)
-def test_a_bad_file_of_checks_is_named_by_its_line(text, words):
-    with pytest.raises(ValueError, match=f"checks.txt: .*{words}"):
-        code_of_text(text, "checks.txt")
 
 
 def test_the_command_writes_a_memory_of_as_many_rounds_as_the_distance(tmp_path, capsys):

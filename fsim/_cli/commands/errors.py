@@ -2,7 +2,8 @@
 
 from argparse import Namespace
 
-from fsim._cli.console import read_circuit, read_input, write_text
+import fsim
+from fsim._cli.console import input_named, read_circuit, write_text
 from fsim._cli.flags import Adder, count_from
 
 
@@ -28,20 +29,23 @@ def find_detectors(arguments: Namespace) -> None:
 
 
 def _distance_of_code(arguments: Namespace) -> int:
-    from fsim._qec.check_files import code_of_text
-
     if arguments.file is not None or arguments.in_file is not None:
         raise ValueError("name a circuit or --checks, not both.")
-    text, name = read_input(Namespace(file=arguments.checks, in_file=None))
-    code = code_of_text(text, name, arguments.num_majoranas)
+    code = fsim.Code.from_file(
+        input_named(arguments.checks),
+        num_majoranas=arguments.num_majoranas,
+        counted_from=arguments.counted_from,
+    )
     return code.distance(arguments.even, timeout=arguments.timeout)
 
 
 def distance(arguments: Namespace) -> None:
     if arguments.checks is not None:
         write_text(arguments.out, f"distance {_distance_of_code(arguments)}")
-    elif arguments.even or arguments.num_majoranas is not None:
-        raise ValueError("--even and --num_majoranas are for a code. Name its file with --checks.")
+    elif arguments.even or arguments.num_majoranas is not None or arguments.counted_from is not None:
+        raise ValueError(
+            "--even, --num_majoranas and --counted_from are for a code. Name its file with --checks."
+        )
     else:
         write_text(arguments.out, read_circuit(arguments).shortest_error(timeout=arguments.timeout))
 
@@ -56,6 +60,8 @@ def add_commands(add: Adder) -> None:
     command.switch("even", "with --checks, count only strings of even weight")
     summary = "with --checks, the code's size (default: as the checks need)"
     command.flag("num_majoranas", summary, type=count_from(0))
+    summary = "with --checks, the number that the file gives to the first Majorana (default 0)"
+    command.flag("counted_from", summary, type=int, choices=(0, 1))
     command = add(analyze_errors, "write the detector error model")
     command.switch(
         "decompose_errors", "split errors into pieces that flip two detectors at most, for matching"

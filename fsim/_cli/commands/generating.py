@@ -5,7 +5,7 @@ from argparse import Namespace
 from typing import Any
 
 import fsim
-from fsim._cli.console import read_input, write_text
+from fsim._cli.console import input_named, write_text
 from fsim._cli.flags import Adder, Parser, count_from
 
 _CODES = "kitaev_chain", "majorana_color_code", "majorana_surface_code", "tetron_honeycomb", "memory"
@@ -33,9 +33,13 @@ def _add_generator_flags(command: Parser) -> None:
     parameter("size", "majorana_surface_code: hexagons along a side, in place of a distance", type=int)
     summary = "tetron_honeycomb and memory: the probability for each Majorana (default: 0, and the noise)"
     parameter("poisoning", summary, type=float)
-    summary = "memory: one check a line, as g0*g1*g2*g3, as 0 1 2 3, or as a matrix's row of 0s and 1s"
+    summary = (
+        "memory: one check a line, as g0*g1*g2*g3, as 0 1 2 3, or a matrix as text, alist, .mtx, .npy or .npz"
+    )
     parameter("checks", summary, metavar="FILE")
     parameter("num_majoranas", "memory: the code's size (default: as the checks need)", type=count_from(0))
+    summary = "memory: the number that the file gives to the first Majorana (default 0)"
+    parameter("counted_from", summary, type=int, choices=(0, 1))
     parameter("dephasing", "memory: the probability for each mode, or each pair in an island", type=float)
     parameter("islands", "memory: the Majoranas in each island, such as 4", type=int, metavar="SIZE")
     parameter("modes", "loop_model and monitored: the length of the chain", type=int)
@@ -49,6 +53,7 @@ def _add_generator_flags(command: Parser) -> None:
 def _memory(
     checks: str | None = None,
     num_majoranas: int | None = None,
+    counted_from: int | None = None,
     rounds: int | None = None,
     noise: float = 0.001,
     readout_noise: float | None = None,
@@ -58,7 +63,6 @@ def _memory(
     **others: Any,
 ) -> "fsim.Circuit":
     from fsim._base.arrays import probability
-    from fsim._qec.check_files import code_of_text
 
     for name in others:
         raise ValueError(f"memory takes no --{name}.")
@@ -71,7 +75,7 @@ def _memory(
         dephasing=dephasing,
         islands=islands,
     )
-    code = code_of_text(*read_input(Namespace(file=checks, in_file=None)), num_majoranas)
+    code = fsim.Code.from_file(input_named(checks), num_majoranas=num_majoranas, counted_from=counted_from)
     try:
         rounds = code.distance(timeout=_DISTANCE_SECONDS) if rounds is None else rounds
     except fsim.LimitError:
