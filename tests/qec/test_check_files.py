@@ -88,6 +88,7 @@ TEXTS = {
     "dimensions": "3 7\n" + table(),
     "dimensions, columns first": "7 3\n" + table(),
     "dimensions with a cross": "3x7\n" + table(),
+    "a heading of parameters": "[[7,1,3]] Steane code\n" + table(),
     "the width": "7\n" + table(),
     "semicolons": table(between="; "),
     "MATLAB": f"% Steane\nH = [{table()}];",

@@ -37,6 +37,7 @@ _SPELLINGS = [
         (r"\\\\", " ; "),
         (r"&", " "),
         (r"\\\[", "["),  # Magma
+        (r"^ *\[+\d+, ?\d+, ?\d+\]+ [a-z ]*code\b.*", ""),  # A heading such as [[7, 1, 3]] code
         (r"\b0\*Z\(2\)|\bfalse\b", "0"),  # GAP
         (r"\bZ\(2\)\^0|\btrue\b", "1"),
         (r"\* *(Z\(2\)|One\(GF\(2\)\))|\b(GF|FiniteField|Integers)\(2\) *,", ""),
