@@ -58,12 +58,16 @@ class Clashes:
     """Which of a list of Pauli strings anticommute with a given product, as a bit mask."""
 
     def __init__(self, strings: Iterable[Iterable[tuple[int, str]]]) -> None:
-        self._by_factor: dict[tuple[int, str], int] = defaultdict(int)
+        holders: dict[tuple[int, str], int] = defaultdict(int)
         for index, factors in enumerate(strings):
-            for qubit, letter in factors:
-                for other in "XYZ":
-                    if anticommute(letter, other):
-                        self._by_factor[qubit, other] |= 1 << index
+            bit = 1 << index
+            for factor in factors:
+                holders[factor] |= bit
+        self._by_factor: dict[tuple[int, str], int] = defaultdict(int)
+        for (qubit, letter), mask in holders.items():
+            for other in "XYZ":
+                if anticommute(letter, other):
+                    self._by_factor[qubit, other] |= mask
 
     def of(self, factors: Iterable[tuple[int, str]]) -> int:
         mask = 0
