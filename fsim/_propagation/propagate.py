@@ -1,5 +1,6 @@
 """`propagate` and its result."""
 
+import warnings
 from typing import Any
 
 from fsim._algebra.majorana_string import MajoranaString
@@ -17,6 +18,7 @@ from fsim._operators.propagation.running import Propagated, hermitian_coefficien
 from fsim._operators.propagation.scheduling import schedule_of
 from fsim._operators.propagation.table import Cutoffs
 from fsim._operators.summing import CANCELLED
+from fsim._propagation.small_steps import doubt_about
 from fsim._stored import Data, Storable
 
 
@@ -128,6 +130,7 @@ def propagate(
             Text is read as a string if it can be, so `"0"` is the parity of mode 0, and not its annihilator.
         circuit: Gates at any angles, noise, resets and loops. A herald's bit is averaged over.
         atol: Drop a new branch whose coefficient is smaller than this, and a term that has shrunk below it.
+            It must be well below h's coefficients times the angle of a step, and a warning says if it is not.
         max_weight: Drop a string of more Majoranas than this.
         max_modes: Drop a string that touches more modes than this. For both limits a Pauli counts as one, and
             a string of whole modes' parities and Zs is kept whatever its size.
@@ -150,4 +153,7 @@ def propagate(
     cutoffs, listing = _cutoffs(atol, max_weight, max_modes), as_listing(circuit)
     terms, is_on_qubits = _starting_terms(h, listing)
     schedule = schedule_of(folded_steps(listing), listing, backwards=True)
-    return Propagation(propagated(terms, schedule, cutoffs), _is_hermitian(terms), is_on_qubits)
+    held = propagated(terms, schedule, cutoffs)
+    if cutoffs.atol and held.discarded_norm and (doubt := doubt_about(cutoffs.atol, terms, schedule)):
+        warnings.warn(doubt, stacklevel=2)
+    return Propagation(held, _is_hermitian(terms), is_on_qubits)

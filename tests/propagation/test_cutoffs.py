@@ -12,11 +12,60 @@ from benchmarks import propagation as chain
 from fsim import MajoranaOperator
 from tests.support import shell
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
 
 def test_a_small_branch_is_dropped_and_reported():
-    result = fsim.propagate("g0", "ROT(0.01) g0*g1\nROT(0.02) g0*g2", atol=0.05)
+    with pytest.warns(UserWarning, match="not well below"):
+        result = fsim.propagate("g0", "ROT(0.01) g0*g1\nROT(0.02) g0*g2", atol=0.05)
     assert result.operator.terms == {(0,): pytest.approx(math.cos(0.02) * math.cos(0.04))}
     assert result.discarded_norm == pytest.approx(math.hypot(math.sin(0.04), math.cos(0.04) * math.sin(0.02)))
+
+
+HOPS = "HALF 0\n" + "SINGLE(0.01) 0 1\n" * 100
+
+
+@pytest.mark.parametrize(
+    ("h", "circuit", "atol", "exact"),
+    [
+        ("n1", HOPS, 1e-2, math.sin(1) ** 2),
+        ("n1", HOPS, 4e-3, math.sin(1) ** 2),
+        ("n1", "HALF 0\nREPEAT 10 {\nREPEAT 10 {\nSINGLE(0.01) 0 1\n}\n}", 1e-2, math.sin(1) ** 2),
+        ("n1", HOPS + "REPEAT 999 {\nSINGLE(0.7) 2 3\n}", 1e-2, math.sin(1) ** 2),
+        ("1e-4 [n1] + 5 []", HOPS, 1e-6, 5 + 1e-4 * math.sin(1) ** 2),
+        ("n0", "HALF 0\nREPEAT 1000 {\nLOSS(0.001) 0\n}", 1e-3, 0.999**1000),
+        ("Z0", "REPEAT 500 {\nROT(0.001) X0\n}", 1e-2, math.cos(1)),
+    ],
+    ids=range(7),
+)
+def test_an_atol_that_loses_small_steps_warns_and_names_one_that_will_do(h, circuit, atol, exact):
+    with pytest.warns(UserWarning, match="not well below") as caught:
+        coarse = fsim.propagate(h, circuit, atol=atol)
+    assert caught[0].filename == __file__
+    finer = fsim.propagate(h, circuit, atol=float(str(caught[0].message).split("atol=")[-1][:-1]))
+    assert abs(finer.value - exact) < abs(coarse.value - exact) / 20
+
+
+def test_an_atol_above_the_operators_coefficients_warns():
+    with pytest.warns(UserWarning, match="operator's own terms"):
+        fsim.propagate("1e-9 [n0]", "HALF 0", atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("h", "circuit", "atol"),
+    [
+        ("n1", HOPS, 1e-4),
+        ("1000 [n1]", HOPS, 1e-2),
+        ("n1", "HALF 0\nSINGLE(0.5) 0 1\nSINGLE(1e-7) 1 2", 1e-4),
+        ("n1", "HALF 0\nSINGLE(0.5) 0 1\nREPEAT 9999 {\nDEPOLARIZE1(1e-3) 0 1\n}", 1e-2),
+        ("n5", HOPS, 1e-2),
+        ("[n1] + 1e-9 [n2]", "HALF 0\nSINGLE(0.5) 0 1 1 2", 1e-6),
+    ],
+    ids=range(6),
+)
+def test_a_sensible_atol_is_silent(h, circuit, atol, recwarn):
+    value = fsim.propagate(h, circuit, atol=atol).value
+    assert value == pytest.approx(fsim.propagate(h, circuit).value, abs=20 * atol) and not recwarn.list
 
 
 def test_a_term_that_noise_has_shrunk_is_dropped_and_reported():

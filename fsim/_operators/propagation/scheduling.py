@@ -1,5 +1,7 @@
 """From the steps of a circuit to what they do to an operator."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fsim._base.arrays import Structs, bounds_of
@@ -83,14 +85,20 @@ def schedule_of(steps: Steps, listing: Listing, backwards: bool) -> Schedule:
     return Schedule(ordered, all_actions, bounds, codes, listing.totals.modes, listing.totals.qubits)
 
 
-def gate_count(schedule: Schedule) -> int:
-    """The number of gates, with loops counted out."""
-    stages = schedule.stages
-    before, repeats, total, done = bounds_of(stages["gates"]), [1], 0, 0
+def stretches_of(schedule: Schedule) -> Iterator[tuple[int, int, int]]:
+    """The start and stop of each run of stages between the ends of loops, and how many times it is passed."""
+    stages, repeats, done = schedule.stages, [1], 0
     for at in np.flatnonzero((stages["passes"] > 0) | (stages["opening"] != NO_LOOP)).tolist():
-        total, done = total + repeats[-1] * int(before[at] - before[done]), at
+        yield done, at, repeats[-1]
+        done = at
         if stages["passes"][at]:
             repeats.append(repeats[-1] * int(stages["passes"][at]))
         else:
             repeats.pop()
-    return total + int(before[-1] - before[done])
+    yield done, len(stages), 1
+
+
+def gate_count(schedule: Schedule) -> int:
+    """The number of gates, with loops counted out."""
+    before = bounds_of(schedule.stages["gates"])
+    return sum(passes * int(before[stop] - before[start]) for start, stop, passes in stretches_of(schedule))
