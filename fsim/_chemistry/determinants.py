@@ -10,6 +10,7 @@ import numpy as np
 from fsim._base.arrays import Bools, Floats, Integers
 from fsim._chemistry.fcidump import Integrals
 from fsim._chemistry.integral_symmetry import ORDERS, equal_orders
+from fsim._chemistry.lattice_models import is_lattice_model
 
 _MOST_SEARCHED = 1000  # Each step of the search weighs every pair of orbitals.
 _LOWER = 1e-7  # A smaller gain in energy may be rounding in the integrals.
@@ -150,14 +151,17 @@ def _is_sorted_by_symmetry(integrals: Integrals) -> bool:
 
 
 def _checked(integrals: Integrals, start: Floats, named: bool, notes: list[str]) -> Floats:
-    """The start, or a lower determinant if the start is not the SCF one. Any lower one found is noted."""
+    """The start, or a lower determinant if the start is not the SCF one. A choice in doubt is noted."""
     energies, by_energy = _Energies(integrals), len(integrals.energies) == integrals.orbitals
     # OCC and CLOSED may name an excited state, so only the choice within an irrep is open to doubt.
     labels = np.array(integrals.irreps if named and integrals.irreps else [1] * integrals.orbitals)
     allowed = labels[:, None] == labels
     lowest, gain = energies.lowest_nearby(start, allowed)
     blocked = _is_sorted_by_symmetry(integrals) and not (named or by_energy)
-    if gain and (blocked or not _is_self_consistent(integrals, start)):
+    is_solution = bool(gain) and _is_self_consistent(integrals, start)
+    if gain and blocked and not is_solution and _is_self_consistent(integrals, lowest):
+        start, gain = lowest, 0.0  # The order of the orbitals said nothing, and the SCF equations settle it.
+    elif gain and (blocked or not is_solution):
         cause = (
             "lists its orbitals by symmetry, and not which are occupied"
             if blocked
@@ -186,13 +190,17 @@ def hartree_fock(integrals: Integrals) -> tuple[list[int], list[str]]:
         order = np.argsort([integrals.energies[orbital] for orbital in order.tolist()], kind="stable")
     named = _named(integrals, order, notes)
     occupied = _filled(integrals, order) if named is None else named
+    doubts: list[str] = []
     if integrals.orbitals > _MOST_SEARCHED:
-        notes.append(
+        doubts.append(
             f"has over {_MOST_SEARCHED} orbitals, so hartree_fock is not compared with other determinants."
         )
     elif integrals.orbitals:
         with np.errstate(over="ignore", invalid="ignore"):
-            occupied = _checked(integrals, occupied, named is not None, notes)
+            occupied = _checked(integrals, occupied, named is not None, doubts)
+    # No filling of a lattice's sites is an SCF solution, and hopping leads from any one of them to all the others.
+    if doubts and not is_lattice_model(integrals.indices, integrals.values, integrals.orbitals):
+        notes += doubts
     # Programs write ISYM=1, or 0, whatever the state.
     if (integrals.isym or 0) > 1 and (irrep := _irrep(integrals, occupied)) not in (None, integrals.isym):
         notes.append(f"has ISYM={integrals.isym}, but hartree_fock is in irrep {irrep}.")

@@ -8,6 +8,7 @@ import numpy as np
 from fsim._base.arrays import Floats, Integers
 from fsim._base.errors import LimitError
 from fsim._chemistry.integral_symmetry import distinct, evidence_of, has_one_stray_row, listed_symmetry
+from fsim._chemistry.lattice_models import is_whole_lattice
 from fsim._language.decoding import simplify, unify_newlines
 from fsim._language.listing import Source
 from fsim._language.printer import located, shorten
@@ -158,12 +159,14 @@ class _Reader:
                 lines.append(line)
         return np.array(indices, np.int64).reshape(-1, 4), np.array(values), np.array(lines, np.int64)
 
-    def check_ending(self, indices: Integers, lines: Integers, orbitals: int) -> None:
+    def check_ending(self, indices: Integers, values: Floats, lines: Integers, orbitals: int) -> None:
         cores = lines[~indices.any(axis=1)]
         if len(cores) > 1:
             cause = "a second line with four zeros marks the blocks of an unrestricted file, and fsim reads restricted ones only"
             raise self.error(int(cores[1]), cause)
         if len(cores):
+            return
+        if is_whole_lattice(indices, values, orbitals):
             return
         unended = self._plain.rsplit("\n", 1)[-1].replace(",", " ").split()
         may_lack_a_digit = len(unended) == 5 and 0 < 10 * int(unended[-1].lstrip("0") or 0) <= orbitals
@@ -260,7 +263,7 @@ def parse_fcidump(text: str, name: str, symmetry: int | None = None) -> tuple[In
             cause += f". Some unrestricted files have such a header, but {_SPIN_ORBITALS}"
         raise reader.error(settings["NELEC"][0], cause)
     indices, values, lines = reader.body(start, orbitals)
-    reader.check_ending(indices, lines, orbitals)
+    reader.check_ending(indices, values, lines, orbitals)
     symmetry = symmetry or reader.shown_symmetry(settings, indices, values)
     indices, values = reader.merged(indices, values, lines, symmetry)
     if _is_set(settings, "IGENERAL"):

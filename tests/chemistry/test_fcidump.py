@@ -65,7 +65,7 @@ def test_open_shells_follow_ms2(ms2, determinant):
 
 
 @pytest.mark.parametrize("name", ["h2o", "oh_radical"])
-def test_orbitals_listed_by_symmetry_still_give_the_hartree_fock_determinant(name):
+def test_orbitals_listed_by_symmetry_still_give_the_hartree_fock_determinant(name, recwarn):
     header, body = (DATA / "molecules" / f"{name}.fcidump").read_text().split("&END\n")
     irreps = np.array(re.search(r"ORBSYM=([\d,]*\d)", header)[1].split(","), int)
     places = np.append(0, 1 + np.argsort(np.argsort(irreps, kind="stable")))
@@ -77,9 +77,13 @@ def test_orbitals_listed_by_symmetry_still_give_the_hartree_fock_determinant(nam
         + "/\n"
         + lines(rows)
     )
+    mol = read(text)
+    assert not recwarn.list
     with pytest.warns(UserWarning, match="lists its orbitals by symmetry"):
-        mol = read(text)
-    if name == "h2o":  # Orbital energies settle it, and without a warning.
+        read(
+            re.sub(r"\S+( 2 1 0 0)|\S+( 4 1 0 0)", r"0.9\1\2", text)
+        )  # No determinant solves the SCF equations.
+    if name == "h2o":  # Orbital energies settle it too.
         assert (
             read(text + lines((k, place, 0, 0, 0) for k, place in enumerate(places[1:]))).hartree_fock
             == mol.hartree_fock
@@ -123,6 +127,46 @@ def test_what_cannot_be_read_rightly_is_refused_by_line(tmp_path, text, line, wo
 def test_a_missing_core_energy_is_not_passed_over_in_silence():
     with pytest.warns(UserWarning, match="no core energy"):
         assert () not in read(SMALL[: SMALL.index(" 0.7137")]).hamiltonian.terms
+
+
+def hubbard_rows(width, height, periodic, layout):
+    def site(x, y):
+        return 1 + x % width + width * (y % height)
+
+    bonds = [
+        (site(x, y), site(x + dx, y + dy))
+        for y, x in itertools.product(range(height), range(width))
+        for dx, dy in ((1, 0), (0, 1))[: 1 + (height > 1)]
+        if periodic or (x + dx < width and y + dy < height)
+    ]
+    hops = [(-1, i, j, 0, 0) for i, j in bonds]
+    repulsions = [(4, i, i, i, i) for i in range(1, width * height + 1)]
+    return {
+        "repulsion first": repulsions + hops,
+        "hopping first": hops + repulsions,
+        "both ways": repulsions + sorted(hops + [(-1, j, i, 0, 0) for i, j in bonds]),
+        "by site": sorted(hops + repulsions, key=lambda row: row[1]),
+    }[layout]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("layout", ["repulsion first", "hopping first", "both ways", "by site"])
+@pytest.mark.parametrize("lattice", [(3, 1, False), (12, 1, False), (4, 3, False), (3, 3, True)])
+def test_a_lattice_model_needs_no_core_line_unless_it_is_cut(lattice, layout):
+    sites, rows = lattice[0] * lattice[1], hubbard_rows(*lattice, layout)
+    header = f"&FCI NORB={sites},NELEC={sites} /\n"
+    whole = read(header + lines(rows) + "0 0 0 0 0\n")
+    assert read(header + lines(rows)) == read(header + lines(rows).rstrip()) == whole
+    for length in range(len(rows)):
+        with pytest.raises((fsim.CircuitError, UserWarning), match="cut short"):
+            read(header + lines(rows[:length]))
+
+
+def test_an_impurity_model_is_whole_if_it_ends_with_its_last_site(recwarn):
+    text = "&FCI NORB=3,NELEC=2 /\n4 1 1 1 1\n-2 1 1 0 0\n.3 2 1 0 0\n-1 2 2 0 0\n.3 3 1 0 0\n"
+    assert read(text + "1 3 3 0 0\n").num_orbitals == 3 and not recwarn.list
+    with pytest.warns(UserWarning, match="cut short"):
+        read(text)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -220,8 +220,9 @@ def test_junk_in_orbsym_does_no_harm(labels):
 
 
 def test_a_whole_last_line_needs_no_newline():
+    assert lowest_energy(read(sample("no_last_newline"))) == pytest.approx(2 - 8**0.5)
     with pytest.warns(UserWarning) as caught:
-        assert lowest_energy(read(sample("no_last_newline"))) == pytest.approx(2 - 8**0.5)
+        read(sample("no_last_newline").replace("NORB=2", "NORB=3"))
     assert "no core energy" in str(caught[0].message)
     assert caught[0].filename == __file__
     with pytest.raises(fsim.CircuitError, match="cut short"):
