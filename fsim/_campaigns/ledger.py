@@ -2,12 +2,12 @@
 
 import io
 import os
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from fsim._campaigns.notices import warn
 from fsim._campaigns.stats_csv import read_csv
 from fsim._language.printer import shorten
 
@@ -19,15 +19,16 @@ class Ledger:
         self._file, self._name = file, name
         file.seek(0)
         data = file.readall()
-        self._form, self.earlier, unfinished, missing = read_csv(data, name)
+        self._form, self.earlier, unfinished, whole_bytes, missing = read_csv(data, name)
         if unfinished:
-            warnings.warn(f"{name}: dropped an unfinished last line: {shorten(unfinished)}", stacklevel=2)
-            file.truncate(len(data) - len(unfinished.encode("utf-8", "surrogateescape")))
+            warn(f"{name}: dropped an unfinished last line: {shorten(unfinished)}")
+        if whole_bytes < len(data):
+            file.truncate(whole_bytes)
         if missing:
             self._write(missing)
 
     def _write(self, text: str) -> None:
-        data, size = text.encode(), self._file.seek(0, os.SEEK_END)
+        data, size = text.encode(self._form.encoding), self._file.seek(0, os.SEEK_END)
         try:
             while data:
                 data = data[self._file.write(data) :]
@@ -55,9 +56,7 @@ def read_existing(
         name = os.fspath(path)
         contents = read_csv(Path(path).read_bytes(), name)
         if contents.unfinished:
-            warnings.warn(
-                f"{name}: skipped an unfinished last line: {shorten(contents.unfinished)}", stacklevel=3
-            )
+            warn(f"{name}: skipped an unfinished last line: {shorten(contents.unfinished)}")
         found.append((name, contents.stats))
     return found
 

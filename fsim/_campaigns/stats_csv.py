@@ -14,35 +14,44 @@ _COUNTS = ("shots", "errors", "discards")
 _REQUIRED = (*_COUNTS, "seconds", "decoder", "strong_id", "json_metadata")
 _COLUMNS = (*_REQUIRED, "custom_counts")
 _MARK = "\ufeff"
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_SEPARATOR_LINE = re.compile(r'"?sep=[,;\t|]"?[,;\t| ]*', re.IGNORECASE)  # Excel's hint, above the header.
+_DECIMAL_COMMA = re.compile(r"-?\d+,\d+(?:[eE][+-]?\d+)?")
+_WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 
 
 class Form(NamedTuple):
-    """How a file is laid out, as its header shows."""
+    """How a file is laid out, as its header and its rows show."""
 
     columns: tuple[str, ...] = _COLUMNS
     quoted: bool = False
     line_end: str = "\n"
+    separator: str = ","
+    decimal_mark: str = "."
+    encoding: str = "utf-8"
 
     def line_of(self, stats: Any) -> str:
         line = stats.to_csv_line()
-        if self.columns == _COLUMNS and not self.quoted:
+        if (self.columns, self.quoted, self.separator, self.decimal_mark) == (_COLUMNS, False, ",", "."):
             return line + self.line_end
-        values = dict(zip(_COLUMNS, _cells(line), strict=True))
+        values = dict(zip(_COLUMNS, _cells(line, ","), strict=True))
+        values["seconds"] = values["seconds"].replace(".", self.decimal_mark)
         cells = []
         for column in self.columns:
             cell = values.get(column, "")
             # Without its closing quote, a last cell that a crash cut short cannot pass for a whole one.
             ends_line = column == self.columns[-1] and column in _REQUIRED
-            if self.quoted or ends_line or "," in cell or '"' in cell:
+            if self.quoted or ends_line or self.separator in cell or '"' in cell:
                 cell = '"' + cell.replace('"', '""') + '"'
             cells.append(cell)
-        return ",".join(cells) + self.line_end
+        return self.separator.join(cells) + self.line_end
 
 
 class Contents(NamedTuple):
     form: Form
     stats: list[Any]  # One sinter.TaskStats for each id.
     unfinished: str  # A last line that was cut short, which does not count.
+    whole_bytes: int  # The size of the file without that.
     missing: str  # What must follow the whole lines before a row can be added.
 
 
@@ -68,26 +77,34 @@ def _records(text: str) -> Iterator[_Record]:
             pieces = []
 
 
-def _cells(text: str) -> list[str]:
+def _cells(text: str, separator: str) -> list[str]:
     if text.count('"') % 2:
         raise ValueError("a quote is not closed")
-    return [cell.strip() for cell in next(csv.reader([text], skipinitialspace=True), [])]
+    # The csv module's limit on a cell's length holds for the whole process, so it is put back.
+    limit = csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+    try:
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+    finally:
+        csv.field_size_limit(limit)
+    return [cell.strip() for cell in cells]
 
 
 def _is_blank(record: _Record) -> bool:
-    return not record.text.strip(' \t,"') and not record.text.count('"') % 2
+    return not record.text.strip(' "' + "".join(_SEPARATORS)) and not record.text.count('"') % 2
 
 
-def _form(header: _Record) -> Form:
+def _columns(header: _Record, separator: str) -> tuple[str, ...]:
     try:
-        columns = tuple(cell.lower() for cell in _cells(header.text))
+        return tuple(cell.lower() for cell in _cells(header.text, separator))
     except (ValueError, csv.Error):
-        columns = ()
+        return ()
+
+
+def _form(header: _Record, encoding: str) -> Form:
+    separator = max(_SEPARATORS, key=lambda each: len(set(_columns(header, each)).intersection(_REQUIRED)))
+    columns = _columns(header, separator)
     absent = [column for column in _REQUIRED if column not in columns]
     if absent == list(_REQUIRED):
-        for separator, name in ((";", "semicolons"), ("\t", "tabs"), ("|", "bars")):
-            if separator in header.text and ("shots" in header.text or header.text.startswith("sep=")):
-                raise ValueError(f"the columns are separated by {name}. Save the file with commas")
         raise ValueError("this is not the header of sinter's CSV")
     if absent:
         raise ValueError(f"this is not the header of sinter's CSV, as it lacks {', '.join(absent)}")
@@ -95,7 +112,7 @@ def _form(header: _Record) -> Form:
         if columns.count(column) > 1:
             raise ValueError(f"the header has the column {column} twice")
     quoted = all(f'"{column}"' in header.text.lower().replace(" ", "") for column in _REQUIRED)
-    return Form(columns, quoted, header.end or "\n")
+    return Form(columns, quoted, header.end or "\n", separator, encoding=encoding)
 
 
 def _value(row: dict[str, str], column: str, convert: Any, expected: str) -> Any:
@@ -110,8 +127,13 @@ def _value(row: dict[str, str], column: str, convert: Any, expected: str) -> Any
         raise ValueError(f"{column} is not {expected}") from None
 
 
-def _stats(cells: list[str], form: Form) -> Any:
-    row = dict(zip(form.columns, cells, strict=False))
+def _with_point(cell: str) -> str:
+    return cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell
+
+
+def _stats(row: dict[str, str]) -> Any:
+    # A spreadsheet takes metadata that are one number for a number too.
+    row = row | {column: _with_point(row.get(column, "")) for column in ("seconds", "json_metadata")}
     fields = {column: _value(row, column, int, "a whole number") for column in _COUNTS}
     fields["seconds"] = _value(row, "seconds", float, "a number")
     fields |= {column: _value(row, column, str, "text") for column in ("decoder", "strong_id")}
@@ -126,36 +148,61 @@ def _stats(cells: list[str], form: Form) -> Any:
         raise ValueError("the counts are impossible") from None
 
 
-def _add_row(record: _Record, form: Form, totals: dict[str, Any]) -> bool:
-    """Count a row. Returns False for a last line that was cut short."""
+def _hint(record: _Record, form: Form) -> str:
+    """For a row that seems to have another separator than the header."""
+    for separator, name in _SEPARATORS.items():
+        if record.text.count(form.separator) < len(_COUNTS) <= record.text.count(separator):
+            return f". Its cells are separated by {name}, and the header's by {_SEPARATORS[form.separator]}"
+    return ""
+
+
+def _add_row(record: _Record, form: Form, totals: dict[str, Any]) -> dict[str, str] | None:
+    """Count a row, and return its cells by column. Returns None for a last line that was cut short."""
     may_be_cut = not record.end and not re.search("[\r\n]", record.text)
     try:
-        cells = _cells(record.text)
+        cells = _cells(record.text, form.separator)
         if may_be_cut and len(cells) < len(form.columns):
-            return False
+            return None
         if tuple(cell.lstrip(_MARK + " ").lower() for cell in cells) == form.columns:  # Files were joined.
-            return True
-        stats = _stats(cells, form)
+            return {}
+        row = dict(zip(form.columns, cells, strict=False))
+        stats = _stats(row)
     except (ValueError, csv.Error) as error:
         if may_be_cut:
-            return False
-        hint = ". Semicolons do not separate columns" if record.text.count(";") >= len(_COUNTS) else ""
-        raise ValueError(f"this is not a line of sinter's statistics, as {error}{hint}") from None
+            return None
+        raise ValueError(
+            f"this is not a line of sinter's statistics, as {error}{_hint(record, form)}"
+        ) from None
     earlier = totals.get(stats.strong_id)
     if earlier and (earlier.decoder, earlier.json_metadata) != (stats.decoder, stats.json_metadata):
         raise ValueError("an earlier line has this strong_id with another decoder or other metadata")
     totals[stats.strong_id] = earlier + stats if earlier else stats
-    return True
+    return row
+
+
+def _encoding(data: bytes) -> str:
+    """A wide encoding shows in its byte-order mark, or else in the zero bytes of the first two characters."""
+    for encoding in _WIDE_ENCODINGS:
+        start = data[: len("ab".encode(encoding))].decode(encoding, "replace")
+        if start.startswith(_MARK) or re.fullmatch("[\t-~]{2}", start):
+            return encoding
+    return "utf-8"
 
 
 def read_csv(data: bytes, name: str) -> Contents:
     """A ValueError names the first line that cannot be read."""
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")) or re.match(rb"\0?(?:[^\0]\0){4}", data):
-        raise ValueError(f"{name}:1: this file is in UTF-16 or UTF-32. Save it in UTF-8.")
-    text = data.decode("utf-8", "surrogateescape").removeprefix(_MARK)
+    encoding = _encoding(data)
+    errors = "surrogateescape" if encoding == "utf-8" else "surrogatepass"
+    size = len(data) - len(data) % len(" ".encode(encoding))  # A crash can cut a wide character.
+    try:
+        text = data[:size].decode(encoding, errors).removeprefix(_MARK)
+    except UnicodeDecodeError as error:
+        raise ValueError(
+            f"{name}: this file starts in {encoding.upper()}, but byte {error.start} is not."
+        ) from None
     header = require_extra("sinter", "decode").CSV_HEADER
     if header.startswith(text):
-        return Contents(Form(), [], "", header[len(text) :] + "\n")
+        return Contents(Form(encoding=encoding), [], "", size, header[len(text) :] + "\n")
 
     form, unfinished = None, ""
     totals: dict[str, Any] = {}
@@ -165,16 +212,27 @@ def read_csv(data: bytes, name: str) -> Contents:
             continue
         try:
             if form is None:
-                form = _form(record)
-            elif not _add_row(record, form, totals):
+                if not (record.end and _SEPARATOR_LINE.fullmatch(record.text)):
+                    form = _form(record, encoding)
+            elif (row := _add_row(record, form, totals)) is None:
                 unfinished = record.text
+            elif mark := re.search("[.,]", row.get("seconds", "")):
+                form = form._replace(decimal_mark=mark[0])
         except ValueError as error:
             shown = shorten(record.text.splitlines()[0])
             raise ValueError(f"{name}:{record.line}: {error}.\n    {shown}") from None
+    dropped = unfinished.encode(encoding, errors)
+    # Read as wide characters, rows in UTF-8 have no line end, and would pass for one unfinished line.
+    if encoding != "utf-8" and re.search(rb"[!-~]{32}", dropped):
+        raise ValueError(
+            f"{name}:{record.line}: this file starts in {encoding.upper()}, and goes on in UTF-8 here. Move the "
+            "later rows to a file of their own, under a header, and name it in existing_data_filepaths."
+        )
+    size -= len(dropped)
     if form is None:
-        return Contents(Form(), [], unfinished, header + "\n")
+        return Contents(Form(encoding=encoding), [], unfinished, size, header + "\n")
     if text.endswith("\r"):
         missing = "\n" if form.line_end == "\r\n" else ""
     else:
         missing = "" if unfinished or text.endswith("\n") else form.line_end
-    return Contents(form, list(totals.values()), unfinished, missing)
+    return Contents(form, list(totals.values()), unfinished, size, missing)
