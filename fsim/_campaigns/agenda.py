@@ -1,10 +1,9 @@
-"""The jobs of a campaign: their ids, the checks before any shot, and the earlier statistics that count."""
+"""The jobs of a campaign: their decoders, the checks before any shot, and the earlier statistics that count."""
 
-import hashlib
 import json
 import math
 import uuid
-import warnings
+from collections import Counter
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -13,14 +12,17 @@ from fsim._base.errors import NotSimulableError
 from fsim._base.extras import require_extra
 from fsim._campaigns.bposd import BpOsd
 from fsim._campaigns.campaign import Tally, run_campaign
-from fsim._campaigns.decoders import AUTO, best_for_hyperedges, find_decoder
+from fsim._campaigns.decoders import AUTO, MATCHING, best_for_hyperedges, find_decoder
 from fsim._campaigns.executors import wait_briefly
 from fsim._campaigns.explanations import is_graphlike
+from fsim._campaigns.heralds import Heralds, find_heralds, independence_misleads, lost_to_matching
+from fsim._campaigns.identity import identify, strong_id
 from fsim._campaigns.jobs import Job, Judge, Settings, labelled, run_trial
+from fsim._campaigns.notices import warn
 from fsim._campaigns.single_faults import Trial
 from fsim._campaigns.sinter_tasks import settings_of
 from fsim._campaigns.tabled import TabledDecoder
-from fsim._circuits.circuit import Circuit
+from fsim._circuits.circuit import Circuit, as_listing
 from fsim._language.printer import shorten
 
 _VACUOUS = "vacuous"  # sinter's name for the decoder that predicts no flip.
@@ -30,12 +32,8 @@ _WITHOUT_A_MODEL = (
 )
 
 
-def _strong_id(text: str, name: str, metadata: Any, settings: Settings, revision: int | None = None) -> str:
-    """Resume files find their statistics by this digest, so what goes into it must never change."""
-    identity = {"fsim_circuit": text, "decoder": name, "json_metadata": metadata}
-    optional = {**settings._asdict(), "decoder_revision": revision}
-    identity |= {key: value for key, value in optional.items() if value not in (None, ())}
-    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
+def _labels(stats: Any) -> tuple[str, str]:
+    return stats.decoder, json.dumps(stats.json_metadata, sort_keys=True)
 
 
 def _warn_of(trial: Trial, job: Job) -> None:
@@ -45,10 +43,26 @@ def _warn_of(trial: Trial, job: Job) -> None:
             if job.decoder_name == "bposd"
             else "the decoder auto, which takes tesseract or bposd where matching fails"
         )
-        warnings.warn(
+        warn(
             f"{job.label}: {job.decoder_name} fails on {trial.failed} of the {trial.tried} single faults "
             f"tried, though they can be corrected. Its error rate will be higher than the code's. Use {better}.",
-            stacklevel=2,
+        )
+
+
+def _warn_of_matching(job: Job, herald: int | None) -> None:
+    if herald is not None:
+        loss = "makes only partial use of" if job.decoder_name.endswith("correlated") else "does not use"
+        warn(
+            f"{job.label}: {job.decoder_name} {loss} heralds, such as the detector D{herald}, so its error rate "
+            "can be many times the code's. Use the decoder auto, which takes tesseract or bposd for heralds."
+        )
+
+
+def _warn_of_unread(label: str, circuit: Circuit, heralds: Heralds) -> None:
+    if heralds.unread:
+        warn(
+            f"{label}: {as_listing(circuit).source.place(heralds.unread[0])}: a herald of this noise is in no "
+            "detector, so no decoder can use it. Give each herald a DETECTOR of its own."
         )
 
 
@@ -75,18 +89,36 @@ def _decodes(circuit: Circuit, settings: Settings, from_sinter: bool, is_vacuous
     return _has_model(circuit, settings)
 
 
-def _suitable_decoder(circuit: Circuit, template: Job) -> str:
-    """Matching, if the errors decompose and it misses no single fault that can be corrected."""
+def _matching(template: Job) -> Job:
+    return template._replace(decoder_name="pymatching", decoder=find_decoder("pymatching", {}))
+
+
+def _suitable_decoder(circuit: Circuit, template: Job, heralds: Heralds) -> tuple[str, bool]:
+    """A decoder's name, and whether heralds are what rules matching out.
+
+    It is matching if the errors decompose, no herald is lost, and no single fault that can be corrected is missed.
+    """
     if not template.decodes:
-        return _VACUOUS
-    job = template._replace(decoder_name="pymatching", decoder=find_decoder("pymatching", {}))
+        return _VACUOUS, False
+    job = _matching(template)
     try:
         model = job.model(circuit)
         if is_graphlike(model) and not Judge(job, model).trial(model).failed:
-            return job.decoder_name
+            if lost_to_matching(model, heralds) is None:
+                return job.decoder_name, False
+            return best_for_hyperedges(), True
     except ValueError:  # Any other cause than the decomposition comes up again with the other decoder.
         pass
-    return best_for_hyperedges()
+    return best_for_hyperedges(), False
+
+
+def _model_of(job: Job, circuit: Circuit) -> Any:
+    try:
+        return job.model(circuit)
+    except NotSimulableError as refusal:
+        cause, newline, quotation = str(refusal).partition("\n")
+        refusal.args = (f"{cause} {_WITHOUT_A_MODEL}{newline}{quotation}",)
+        raise
 
 
 class Agenda:
@@ -96,8 +128,8 @@ class Agenda:
         self._sinter = require_extra("sinter", "decode")
         self._custom, self._limits = custom, limits
         self._decoders = {name: self._decoder(name) for name in names}
-        self._from_sinter: list[Tally] = []
-        self._superseded: dict[str, Job] = {}  # By the id of the first revision of bposd.
+        self._from_sinter: set[tuple[str, str]] = set()  # The labels of the jobs of sinter.Tasks.
+        self._superseded: dict[str, str] = {}  # By an id, the reason why its statistics do not count.
         self._untried: list[Job] = []
         self.tallies: dict[str, Tally] = {}
 
@@ -121,81 +153,99 @@ class Agenda:
             from_sinter = sinter_task is not None
             decodes = _decodes(circuit, settings, from_sinter, is_vacuous=False)
             template = Job("", str(circuit), "", None, label, "", settings, decodes)
+            heralds = find_heralds(circuit) if decodes else Heralds()
             chosen, automatic = {}, None
             for name, decoder in decoders.items():
                 if decoder is None:
-                    name = automatic = _suitable_decoder(circuit, template)
+                    name = automatic = self._choose(circuit, template, metadata, heralds)
                     decoder = find_decoder(name, self._custom)
                 chosen[name] = decoder
+        if set(chosen) != {_VACUOUS}:
+            _warn_of_unread(label, circuit, heralds)
 
         for name, decoder in chosen.items():
-            job = self._job(template, metadata, name, decoder)
-            if name == _VACUOUS and name not in self._custom:
-                with labelled(label):
+            is_custom = name in self._custom
+            job = template._replace(
+                decoder_name=name, decoder=decoder, run=uuid.uuid4().hex if is_custom else ""
+            )
+            is_tried = name == automatic == "pymatching" and not is_custom
+            with labelled(label):
+                if name == _VACUOUS and not is_custom:
                     job = job._replace(decodes=_decodes(circuit, settings, from_sinter, is_vacuous=True))
+                model = _model_of(job, circuit) if job.decodes and not is_tried else None
+            job = self._identified(job, metadata, model, heralds)
             stats = self._sinter.TaskStats(strong_id=job.strong_id, decoder=name, json_metadata=metadata)
             tally = self.tallies[job.strong_id] = Tally(job, stats, self._limits[0], self._limits[1])
             if sinter_task is not None:
                 tally.obey(sinter_task.collection_options)
-                self._from_sinter.append(tally)
+                self._from_sinter.add(_labels(stats))
             if tally.max_shots == tally.max_errors == math.inf:
                 raise ValueError("Give max_shots, max_errors or both, so that the run can end.")
-            is_tried = name == automatic == "pymatching" and name not in self._custom
-            if job.decodes and not is_tried:
-                self._check(circuit, job)
+            if model is not None:
+                self._check(job, model, heralds)
 
-    def _job(self, template: Job, metadata: Any, name: str, decoder: Any) -> Job:
-        identity = template.circuit, name, metadata, template.settings
-        revision = decoder.revision if isinstance(decoder, TabledDecoder) else None
-        job = template._replace(
-            strong_id=_strong_id(*identity, revision),
-            decoder_name=name,
-            decoder=decoder,
-            run=uuid.uuid4().hex if name in self._custom else "",
-        )
-        if job.strong_id in self.tallies:
+    def _choose(self, circuit: Circuit, template: Job, metadata: Any, heralds: Heralds) -> str:
+        name, for_heralds = _suitable_decoder(circuit, template, heralds)
+        if for_heralds:
+            self._superseded[strong_id(_matching(template), metadata)] = (
+                f"they come from pymatching, which does not use heralds. Where there are some, auto takes {name}. "
+                "Their rows stay in the file"
+            )
+        return name
+
+    def _identified(self, job: Job, metadata: Any, model: Any, heralds: Heralds) -> Job:
+        """The job with its id, and with a decoder that is told of the heralds if the model alone would mislead it."""
+        if isinstance(job.decoder, TabledDecoder) and model is not None:
+            blurs = isinstance(job.decoder, BpOsd) and heralds.are_folded()  # For belief propagation alone.
+            if blurs or independence_misleads(model, heralds.reader):
+                job = job._replace(decoder=type(job.decoder)(heralds.reader))
+        identity, superseded = identify(job, metadata, model)
+        if identity in self.tallies:
             raise ValueError(f"{job.label} is given twice, so its statistics would be merged.")
-        if isinstance(decoder, BpOsd):
-            self._superseded[_strong_id(*identity)] = job
-        return job
+        self._superseded |= superseded
+        return job._replace(strong_id=identity)
 
-    def _check(self, circuit: Circuit, job: Job) -> None:
-        with labelled(job.label):
-            try:
-                model = job.model(circuit)
-            except NotSimulableError as refusal:
-                cause, newline, quotation = str(refusal).partition("\n")
-                refusal.args = (f"{cause} {_WITHOUT_A_MODEL}{newline}{quotation}",)
-                raise
-            if job.decoder_name in self._custom:
-                self._untried.append(job)
-            elif not isinstance(job.decoder, TabledDecoder):  # Their table is what the others are held to.
+    def _check(self, job: Job, model: Any, heralds: Heralds) -> None:
+        if job.decoder_name in self._custom:
+            self._untried.append(job)
+        elif not isinstance(job.decoder, TabledDecoder):  # Their table is what the others are held to.
+            with labelled(job.label):
                 _warn_of(Judge(job, model).trial(model), job)
+            if job.decoder_name in MATCHING:
+                _warn_of_matching(job, lost_to_matching(model, heralds))
 
     def count(self, name: str, earlier: list[Any]) -> None:
         """Add the statistics of a file, and tell of those that seem to belong here but do not."""
-        superseded = foreign = 0
+        superseded, foreign, changed = Counter[str](), 0, 0
+        ids = {stats.strong_id for stats in earlier}
+        # If a task has no rows, rows with its labels may be of its circuit as it was before a change.
+        without_rows = {
+            _labels(tally.stats)
+            for identity, tally in self.tallies.items()
+            if identity not in ids and not tally.stats.shots and tally.stats.json_metadata is not None
+        }
         for stats in earlier:
-            labels = stats.decoder, stats.json_metadata
             if stats.strong_id in self.tallies:
                 with labelled(name):
                     self.tallies[stats.strong_id].stats += stats
             elif stats.strong_id in self._superseded:
-                superseded += stats.shots
-            elif any(labels == (each.stats.decoder, each.stats.json_metadata) for each in self._from_sinter):
+                superseded[self._superseded[stats.strong_id]] += stats.shots
+            elif _labels(stats) in self._from_sinter:
                 foreign += stats.shots
-        if superseded:
-            warnings.warn(
-                f"{name}: {superseded:,} shots are not counted, because they come from an earlier bposd, "
-                "which decoded some faults wrongly and gave error rates that are too high. Their rows stay in "
-                "the file under their own strong_id: leave them out of plots.",
-                stacklevel=3,
+            elif _labels(stats) in without_rows:
+                changed += stats.shots
+        for reason, shots in superseded.items():
+            warn(f"{name}: {shots:,} shots are not counted, because {reason}.")
+        if changed:
+            warn(
+                f"{name}: {changed:,} shots are not counted, because they have the decoder and metadata of a "
+                "task but come from another circuit or postselection. Their rows stay in the file under their "
+                "own strong_id: take care in plots, where they have the same labels as the task's."
             )
         if foreign:
-            warnings.warn(
+            warn(
                 f"{name}: {foreign:,} shots are not counted, because they have the decoder and metadata of a "
                 "sinter.Task but another strong_id. Rows that sinter collected have ids of their own.",
-                stacklevel=3,
             )
 
     def has_work(self) -> bool:

@@ -146,14 +146,15 @@ def collect(
     r"""Sample and decode each task until it has enough shots or logical errors. It needs the `decode` extra.
 
     A shot is a logical error if the decoder, given the detectors, is wrong about any observable. A warning
-    tells of a decoder that fails on a single fault which can be corrected.
+    tells of a decoder that fails on a single fault which can be corrected, and of heralds that go unused.
 
     Args:
         tasks: `Task`s, circuits or their text, or a single one. A `sinter.Task` brings its own decoder, error
             model, postselection and limits, where it has them.
         decoder: One name or several. A name is "tesseract", "bposd", one of sinter's such as "pymatching", or
-            a key of `custom_decoders`. "auto" is "pymatching" for a task on which that corrects every single
-            fault that can be corrected, and otherwise "tesseract" if it is installed, or else "bposd".
+            a key of `custom_decoders`. "auto" is "pymatching" for a task without heralds on which that corrects
+            every single fault that can be corrected. Otherwise it is "tesseract" if that is installed,
+            or else "bposd".
         max_shots: Stop a task at so many shots.
         max_errors: Stop a task at so many logical errors, if that comes first.
         save_resume_filepath: A CSV file in sinter's format, to which every batch is added as it finishes. What

@@ -17,7 +17,7 @@ from fsim._circuits.circuit import Circuit
 
 AUTO = "auto"
 _TABLED = {"tesseract": Tesseract, "bposd": BpOsd}  # The better comes first.
-_MATCHING = ("pymatching", "pymatching-correlated", "fusion_blossom")
+MATCHING = ("pymatching", "pymatching-correlated", "fusion_blossom")
 _PACKAGES = {"fusion_blossom": "fusion_blossom", "hypergraph_union_find": "mwpf", "mw_parity_factor": "mwpf"}
 _NO_SAMPLERS = "is a sinter.Sampler, which draws its own shots from a stim circuit. fsim draws the shots itself, so give it a sinter.Decoder."
 
@@ -73,7 +73,7 @@ def error_model(circuit: Circuit, decoder_name: str) -> Any:
         with suppress(ValueError):  # Any other cause than the decomposition comes up again below.
             return circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
     model = circuit.detector_error_model(approximate_disjoint_errors=True)
-    if decoder_name in _MATCHING:
+    if decoder_name in MATCHING:
         raise ValueError(
             f"{decoder_name} needs errors that decompose into pieces of two detectors at most, and these do "
             "not. Use the decoder auto, which then takes tesseract or BP-OSD (bposd)."

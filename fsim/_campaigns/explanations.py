@@ -42,12 +42,16 @@ def effect_of(targets: str) -> Effect:
     return Effect(frozenset(detectors), observables)
 
 
+def error_lines(model: Any) -> list[tuple[float, str]]:
+    """The probability and the targets of each error of a stim model, with its loops written out."""
+    # The text is many times quicker to walk than stim's objects.
+    return [(float(number), targets) for number, targets in _ERROR_LINE.findall(str(model.flattened()))]
+
+
 def list_faults(model: Any) -> tuple[list[tuple[float, str]], Effect]:
     """The probability and the targets of each fault of a stim model, and the effect of the usual shot."""
     faults, usual = [], NO_EFFECT
-    # The text is many times quicker to walk than stim's objects.
-    for number, targets in _ERROR_LINE.findall(str(model.flattened())):
-        probability = float(number)
+    for probability, targets in error_lines(model):
         if probability > 0.5:
             probability, usual = 1 - probability, usual.plus(effect_of(targets))
         if probability:

@@ -16,6 +16,7 @@ import numpy as np
 from fsim._base.arrays import Bools, Bytes
 from fsim._base.extras import require_extra
 from fsim._campaigns.explanations import Explanations, Syndrome, either, list_faults, packed_observables
+from fsim._campaigns.heralds import NO_HERALDS, HeraldReader, with_exclusive_outcomes
 
 _MOST_REMEMBERED = 1 << 16
 
@@ -34,11 +35,17 @@ def _column(syndrome: Syndrome, faults: dict[int, float]) -> Column:
     return Column(sorted(syndrome), probability, *max(faults.items(), key=lambda fault: fault[1]))
 
 
+def syndromes_of(model: Any) -> list[list[int]]:
+    """The detectors of each column that a search gets for a stim model."""
+    return [sorted(syndrome) for syndrome in Explanations(list_faults(model)[0]).odds]
+
+
 class CompiledTable(ABC):
     """Has the interface of a sinter.CompiledDecoder. A subclass supplies the search."""
 
-    def __init__(self, model: Any) -> None:
-        faults, self._usual = list_faults(model)
+    def __init__(self, model: Any, heralds: HeraldReader = NO_HERALDS) -> None:
+        self.heralds = heralds
+        faults, self._usual = list_faults(with_exclusive_outcomes(model, heralds))
         self._table = Explanations(faults)
         self.num_detectors, self._num_observables = model.num_detectors, model.num_observables
         self.columns = [_column(*each) for each in self._table.odds.items()]
@@ -50,14 +57,14 @@ class CompiledTable(ABC):
     def search(self, events: Bools) -> Iterable[int]:
         """The indices of columns that together flip just these detectors."""
 
-    def model_of_columns(self, labelled: bool) -> Any:
-        """A stim model with an error for each column. If `labelled`, column k flips observable k."""
+    def model_of_columns(self) -> Any:
+        """A stim model with an error for each column, and no observables."""
         import stim
 
         lines = [f"detector D{self.num_detectors - 1}"]
-        for index, column in enumerate(self.columns):
+        for column in self.columns:
             detectors = " ".join(f"D{detector}" for detector in column.detectors)
-            lines.append(f"error({column.probability!r}) {detectors}" + (f" L{index}" if labelled else ""))
+            lines.append(f"error({column.probability!r}) {detectors}")
         return stim.DetectorErrorModel("\n".join(lines))
 
     def _observables_of(self, chosen: Iterable[int]) -> int:
@@ -131,10 +138,14 @@ class TabledDecoder:
     # Part of the id of the decoder's statistics. Raise it with any change to what the decoder predicts.
     revision: int
 
+    def __init__(self, heralds: HeraldReader = NO_HERALDS) -> None:
+        """The outcomes of each of these heralds are taken to exclude each other."""
+        self.heralds = heralds
+
     def require_modules(self) -> None:
         for module in self.modules:
             require_extra(module, "decode")
 
     def compile_decoder_for_dem(self, *, dem: Any) -> CompiledTable:
         self.require_modules()
-        return self.compiled(dem)
+        return self.compiled(dem, self.heralds)

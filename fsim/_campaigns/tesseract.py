@@ -23,7 +23,7 @@ _SPREADING_ORDERS = 2
 
 class CompiledTesseract(CompiledBpOsd):
     def _decoder(self, queue: int, beam: int, narrow: bool) -> Any:
-        package, model = require_extra("tesseract_decoder", "decode"), self.model_of_columns(labelled=False)
+        package, model = require_extra("tesseract_decoder", "decode"), self.model_of_columns()
         orders = [list(range(self.num_detectors))]
         if narrow:
             spreading = package.utils.DetOrder.DetBFS
@@ -61,4 +61,4 @@ class CompiledTesseract(CompiledBpOsd):
 
 
 class Tesseract(TabledDecoder):
-    compiled, modules, revision = CompiledTesseract, ("tesseract_decoder", "stimbposd"), 1
+    compiled, modules, revision = CompiledTesseract, ("tesseract_decoder", "ldpc"), 1

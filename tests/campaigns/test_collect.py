@@ -128,8 +128,8 @@ def test_bad_requests_are_refused_before_any_work(collect, tmp_path, options, wo
 
 
 def test_a_missing_extra_gives_the_install_command(collect, monkeypatch):
-    monkeypatch.setitem(sys.modules, "stimbposd", None)
-    with pytest.raises(ModuleNotFoundError, match=r'stimbposd.*pip install "\.\[decode\]"'):
+    monkeypatch.setitem(sys.modules, "ldpc", None)
+    with pytest.raises(ModuleNotFoundError, match=r'ldpc.*pip install "\.\[decode\]"'):
         collect(decoder="bposd", max_shots=10)
 
 
@@ -288,3 +288,9 @@ def test_a_line_that_spoils_a_file_is_named(collect, tmp_path, decoder, words):
     (tmp_path / "stats.csv").write_bytes(b"\n".join(rows))
     with pytest.raises(ValueError, match=f"stats.csv:3: .*{words}"):
         collect(max_shots=10)
+
+
+def test_rows_of_another_circuit_under_a_tasks_labels_get_a_warning(collect):
+    collect(fsim.Task(VOTE, {"d": 3}), max_shots=100)
+    with pytest.warns(UserWarning, match="100 shots are not counted.*another circuit"):
+        assert collect(fsim.Task(VOTE + "TICK", {"d": 3}), max_shots=0)[0].shots == 0

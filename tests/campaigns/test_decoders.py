@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 import sinter
 import stim
+from ldpc import BpOsdDecoder
+from ldpc.ckt_noise import detector_error_model_to_check_matrices
 from stimbposd import SinterDecoder_BPOSD
 
 import fsim
-from fsim._campaigns.bposd import BpOsd
+from fsim._campaigns.bposd import BpOsd, CompiledBpOsd, sweep_order
 from fsim._campaigns.decoders import compile_decoder
 from tests.support.checks import DATA, assert_rates
 from tests.support.decoding import Guessing
@@ -97,6 +99,48 @@ def test_the_table_does_no_harm_at_high_noise(distance, noise, shots):
     model = colour_code(distance, noise).detector_error_model()
     alone = sampled_failures(model, shots, SinterDecoder_BPOSD(osd_order=10))
     assert 0 < sampled_failures(model, shots) <= alone + 2
+
+
+@pytest.mark.parametrize(
+    "circuit",
+    [
+        fsim.generated("majorana_surface_code", size=6, rounds=1, noise=0.05, readout_noise=0),
+        colour_code(5, 0.03),
+    ],
+)
+def test_bposd_searches_as_ldpc_does_at_order_10(circuit):
+    """The first model has as many detectors as faults, but many detectors that no fault flips."""
+    model = circuit.detector_error_model()
+    matrices = detector_error_model_to_check_matrices(model, allow_undecomposed_hyperedges=True)
+    options = {"max_iter": 30, "bp_method": "product_sum", "osd_method": "osd_cs"}
+    theirs, lower = (
+        BpOsdDecoder(matrices.check_matrix, error_channel=list(matrices.priors), osd_order=order, **options)
+        for order in (10, 0)
+    )
+    ours, shots = CompiledBpOsd(model), model.compile_sampler(seed=1).sample(300)[0]
+    expected, at_order_0 = (
+        [np.flatnonzero(each.decode(shot.astype(np.uint8))).tolist() for shot in shots]
+        for each in (theirs, lower)
+    )
+    assert [ours.search(shot) for shot in shots] == expected != at_order_0
+
+
+def test_the_sweep_is_as_wide_as_a_tiny_model_allows_and_explains_every_syndrome():
+    rng = np.random.default_rng(1)
+    for _ in range(150):
+        detectors = int(rng.integers(1, 9))
+        masks = sorted(set(rng.integers(1, 2**detectors, rng.integers(1, 18)).tolist()))
+        syndromes = [[bit for bit in range(detectors) if mask >> bit & 1] for mask in masks]
+        span = {0}
+        for mask in masks:
+            span |= {mask ^ other for other in span}
+        assert sweep_order(syndromes, detectors + 5) == min(len(masks) - int(np.log2(len(span))), 10)
+
+        lines = ["error(0.2) " + " ".join(f"D{bit}" for bit in syndrome) for syndrome in syndromes]
+        decoder = CompiledBpOsd(stim.DetectorErrorModel("\n".join([*lines, f"detector D{detectors + 4}"])))
+        for mask in span:
+            chosen = decoder.search(mask >> np.arange(detectors + 5) & 1 > 0)
+            assert np.bitwise_xor.reduce([0, *(masks[index] for index in chosen)]) == mask
 
 
 @pytest.mark.parametrize("circuit", [colour_code(3), colour_code(5, ancillas=True)])

@@ -3,6 +3,7 @@
 import json
 import pickle
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -67,9 +68,15 @@ def test_a_resume_file_of_circuit_files_still_counts(decoder, tmp_path):
     assert (tmp_path / "stats.csv").read_bytes() == (FOLDER / "stats.csv").read_bytes()
 
 
+# The tasks whose rows must not count: those whose circuit was wrong, and by decoder, those that it decoded wrongly.
+CORRECTED_CIRCUITS = []
+CORRECTED_DECODING = {"bposd": ["surface_code"]}  # Its 27 faults and 18 detectors had the order clamped to 9.
+
+
 @pytest.mark.parametrize("decoder", ["pymatching", "vacuous", "tesseract", "bposd"])
-@pytest.mark.filterwarnings("ignore:.*single fault")
-def test_a_resume_file_of_generated_circuits_and_memories_still_counts(decoder, tmp_path):
+def test_a_resume_file_of_generated_circuits_and_memories_counts_unless_it_was_wrong(
+    decoder, tmp_path, recwarn
+):
     require_decoder(decoder)
     path = shutil.copy(FOLDER / "campaign.csv", tmp_path)
     earlier = rows_of(path, decoder)
@@ -80,5 +87,34 @@ def test_a_resume_file_of_generated_circuits_and_memories_still_counts(decoder, 
             fsim.Task(stored.CAMPAIGN["kitaev_chain"](), {"name": "kitaev_chain"}, postselection_mask=True)
         )
     assert len(tasks) >= 5
-    assert by_id(fsim.collect(tasks, decoder, max_shots=100, save_resume_filepath=path)) == by_id(earlier)
+    misdecoded = CORRECTED_DECODING.get(decoder, [])
+    wrong = names & {*CORRECTED_CIRCUITS, *misdecoded}
+
+    stats = fsim.collect(tasks, decoder, max_shots=0, save_resume_filepath=path)
+    counted = [each for each in earlier if each.json_metadata["name"] not in wrong]
+    assert by_id(each for each in stats if each.shots) == by_id(counted)
     assert (tmp_path / "campaign.csv").read_bytes() == (FOLDER / "campaign.csv").read_bytes()
+    told = [str(each.message) for each in recwarn if "shots are not counted" in str(each.message)]
+    assert any(
+        f"100 shots are not counted, because they come from an earlier {decoder}" in each for each in told
+    ) == bool(misdecoded)
+    assert bool(told) == bool(wrong)
+
+    with ThreadPoolExecutor(1) as executor:
+        stats = fsim.collect(tasks, decoder, max_shots=100, save_resume_filepath=path, executor=executor)
+    assert {each.shots for each in stats} == {100}
+    assert (tmp_path / "campaign.csv").read_bytes().startswith((FOLDER / "campaign.csv").read_bytes())
+    added = by_id(rows_of(path, decoder)).keys() - by_id(earlier).keys()
+    assert {by_id(stats)[each].json_metadata["name"] for each in added} == wrong
+
+
+def test_auto_takes_the_decoders_whose_rows_the_file_holds(recwarn):
+    require_decoder("tesseract")
+    names = sorted(stored.CAMPAIGN.keys() - CORRECTED_CIRCUITS)
+    tasks = [fsim.Task(stored.CAMPAIGN[name](), {"name": name}) for name in names]
+    stats = fsim.collect(tasks, "auto", max_shots=0, existing_data_filepaths=FOLDER / "campaign.csv")
+    matched = {each.json_metadata["name"] for each in rows_of(FOLDER / "campaign.csv", "pymatching")}
+    assert [(each.decoder, each.shots) for each in stats] == [
+        ("pymatching" if name in matched else "tesseract", 100) for name in names
+    ]
+    assert not recwarn

@@ -1,0 +1,57 @@
+"""The id under which a job's statistics are stored, and the ids of stored statistics that must not count for it.
+
+An id changes only for the tasks on which a decoder was corrected, so that all other rows of a resume file count.
+"""
+
+import hashlib
+import json
+from typing import Any
+
+from fsim._campaigns.bposd import OSD_ORDER, BpOsd, sweep_order
+from fsim._campaigns.jobs import Job
+from fsim._campaigns.tabled import TabledDecoder, syndromes_of
+
+_TOO_HIGH = "and gave error rates that are too high. Their rows stay in the file under their own strong_id: leave them out of plots"
+_FAULTS = {
+    "table": "decoded some faults wrongly",
+    "order": "swept at a lower order on this circuit",
+    "heralds": "misjudged this circuit's heralds",
+}
+
+
+def strong_id(job: Job, metadata: Any, revision: int | None = None, correction: str | None = None) -> str:
+    """Resume files find their statistics by this digest, so what goes into it must never change."""
+    identity = {"fsim_circuit": job.circuit, "decoder": job.decoder_name, "json_metadata": metadata}
+    optional = {**job.settings._asdict(), "decoder_revision": revision, "decoder_correction": correction}
+    identity |= {key: value for key, value in optional.items() if value not in (None, ())}
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
+
+
+def _was_clamped(model: Any) -> bool:
+    """Rows of `bposd` without a correction in their id had the order clamped to columns minus detectors."""
+    syndromes = syndromes_of(model)
+    clamped = max(len(syndromes) - model.num_detectors, 0)
+    return clamped < OSD_ORDER and clamped < sweep_order(syndromes, model.num_detectors)
+
+
+def _correction(decoder: TabledDecoder, model: Any) -> str | None:
+    if decoder.heralds.sums:
+        return "heralds"
+    return "order" if isinstance(decoder, BpOsd) and model is not None and _was_clamped(model) else None
+
+
+def identify(job: Job, metadata: Any, model: Any) -> tuple[str, dict[str, str]]:
+    """The job's id, and each id that it supersedes with the reason. `model` is None if nothing is decoded."""
+    if not isinstance(job.decoder, TabledDecoder):
+        return strong_id(job, metadata), {}
+    revision, correction = job.decoder.revision, _correction(job.decoder, model)
+    faults = {}
+    if isinstance(job.decoder, BpOsd):
+        faults[strong_id(job, metadata)] = "table"
+    if correction:
+        faults[strong_id(job, metadata, revision)] = correction
+    reasons = {
+        earlier: f"they come from an earlier {job.decoder_name}, which {_FAULTS[fault]} {_TOO_HIGH}"
+        for earlier, fault in faults.items()
+    }
+    return strong_id(job, metadata, revision, correction), reasons
