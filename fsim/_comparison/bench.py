@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from fsim._base.arrays import Bytes
 from fsim._comparison.adapters.form import Form, Job
+from fsim._comparison.fixed_parities import ListedParities, derived_parities
 from fsim._comparison.simulators import FSIM, PEERS
 from fsim._comparison.sizes import Size, size_of
 
@@ -50,6 +51,9 @@ class Bench:
 
     def size(self, job: Job) -> Size:
         return size_of(job.circuit, job.encoding)
+
+    def parities(self, image: str) -> ListedParities:
+        return derived_parities(image)
 
     def load(self, job: Job) -> list[Listed]:
         """Convert a job's circuit for the simulator."""

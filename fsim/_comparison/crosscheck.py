@@ -1,17 +1,18 @@
 """Compare fsim with stim on the Jordan-Wigner image of a circuit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import stim
 
-from fsim._base.arrays import Bools, Bytes, Words, checked_seed, whole_number
+from fsim._base.arrays import Bytes, Words, checked_seed, whole_number
 from fsim._base.memory import require_memory
 from fsim._circuits.circuit import Circuit, as_listing
 from fsim._cliffords.images import Clifford
-from fsim._comparison.statistics import FALSE_ALARM, compare_parities
+from fsim._comparison.fixed_parities import FoundParities, Parities
+from fsim._comparison.statistics import FALSE_ALARM, compare_samples
 from fsim._interop.stim.exporting import clifford_steps
 from fsim._interop.stim.tableaus import tableau_of
 from fsim._kernels import gf2
@@ -118,8 +119,8 @@ def _rank(*parts: Words) -> int:
     return gf2.rank(np.concatenate(parts))
 
 
-def _check_record_space(circuit: Circuit, image: stim.Circuit, seed: int) -> tuple[_Check, Words]:
-    """Also returns the basis of fsim's space."""
+def _check_record_space(circuit: Circuit, image: stim.Circuit, seed: int) -> tuple[_Check, Bytes]:
+    """Also returns the last shots that it drew, which are enough to span the space."""
     name, bits, plan = (
         "space of noiseless records (exact)",
         circuit.num_measurements,
@@ -131,17 +132,20 @@ def _check_record_space(circuit: Circuit, image: stim.Circuit, seed: int) -> tup
     dimension = len(basis)
     samplers = {"stim": image.compile_sampler(seed=seed), "fsim": circuit.compile_sampler(seed=seed)}
     for side, sampler in samplers.items():
-        differences = gf2.from_bytes(sampler.sample(dimension + SURPLUS, bit_packed=True) ^ reference)
+        rows = sampler.sample(dimension + SURPLUS, bit_packed=True)
+        differences = gf2.from_bytes(rows ^ reference)
         if _rank(basis, differences) > dimension:
-            return _Check(name, False, f"{side} drew a record that lies outside fsim's space"), basis
+            return _Check(name, False, f"{side} drew a record that lies outside fsim's space"), rows
         if (spanned := _rank(differences ^ differences[0])) < dimension:
-            return _Check(name, False, f"{side}'s records have {spanned} free bits, not {dimension}"), basis
-    return _Check(name, True, f"both give the same 2^{dimension} records of {bits} bits"), basis
+            return _Check(name, False, f"{side}'s records have {spanned} free bits, not {dimension}"), rows
+    return _Check(name, True, f"both give the same 2^{dimension} records of {bits} bits"), rows
 
 
-def _check_statistics(name: str, ours: Bytes, theirs: Bytes, bits: int, checks: Bools, seed: int) -> _Check:
-    count, p_value, worst = compare_parities(ours, theirs, bits, checks, np.random.default_rng(seed))
-    finding = f"{count} parities over {len(ours):,} shots, least corrected p-value {p_value:.2g}"
+def _check_statistics(
+    name: str, ours: Bytes, theirs: Bytes, bits: int, checks: Sequence[Parities], seed: int
+) -> _Check:
+    p_value, worst, count = compare_samples(ours, theirs, bits, checks, np.random.default_rng(seed), "stim")
+    finding = f"{count} tests over {len(ours):,} shots, least corrected p-value {p_value:.2g}"
     return _Check(
         f"{name} (statistical)",
         p_value >= FALSE_ALARM,
@@ -152,21 +156,19 @@ def _check_statistics(name: str, ours: Bytes, theirs: Bytes, bits: int, checks: 
 def _check_samples(circuit: Circuit, image: stim.Circuit, shots: int, seed: int) -> Iterator[_Check]:
     quiet, bits = circuit.without_noise(), circuit.num_measurements
     noisy = quiet != circuit
-    exact, basis = _check_record_space(quiet, image.without_noise(), seed)
+    exact, noiseless = _check_record_space(quiet, image.without_noise(), seed + 1)
     yield exact
     if noisy:
-        require_memory(bits * (bits + shots), f"Comparing {shots:,} shots of {bits:,} bits")
+        require_memory(bits * shots, f"Comparing {shots:,} shots of {bits:,} bits")
         ours, theirs = (c.compile_sampler(seed=seed).sample(shots, bit_packed=True) for c in (circuit, image))
-        yield _check_statistics(
-            "noisy records", ours, theirs, bits, gf2.null_space(gf2.unpack(basis, bits)), seed
-        )
+        yield _check_statistics("noisy records", ours, theirs, bits, [FoundParities(noiseless, bits)], seed)
     if columns := circuit.num_detectors + circuit.num_observables:
         require_memory(2 * columns * shots, f"Comparing {shots:,} shots of {columns:,} detectors")
         samplers = (c.compile_detector_sampler(seed=seed) for c in (circuit, image))
         ours, theirs = (
             sampler.sample(shots, append_observables=True, bit_packed=True) for sampler in samplers
         )
-        yield _check_statistics("detectors", ours, theirs, columns, np.zeros((0, columns), np.bool_), seed)
+        yield _check_statistics("detectors", ours, theirs, columns, [], seed)
 
 
 def _phases_left_out(circuit: Circuit) -> str:

@@ -17,7 +17,7 @@ FilePath = str | os.PathLike[str]
 
 _KEYS = (
     *("simulator", "version", "encoding", "status", "qubits", "two_qubit_gates", "depth", "form", "shots"),
-    *("setup_seconds", "seconds_per_shot", "seconds", "ratio", "agrees", "compared", "note"),
+    *("setup_seconds", "seconds_per_shot", "seconds", "ratio", "agrees", "compared", "note", "sampled"),
 )
 _HEADINGS = (
     "simulator",
@@ -76,7 +76,7 @@ class ComparisonReport(Storable):
         rows: A dictionary for fsim, and then one for each simulator and encoding. All have the same keys, so
             `pandas.DataFrame(report.rows)` is the table.
         shots: The number of shots that the times are for.
-        sampled: What was sampled, which is "records" or "detectors".
+        sampled: What fsim was timed on, which is "records" or "detectors". Each row says so of itself.
 
     Examples:
         >>> import fsim
@@ -107,6 +107,12 @@ class ComparisonReport(Storable):
             f"fsim DISAGREES with {compared.count(False)} of the rows that were compared ({len(compared)})."
         )
 
+    def _timed_work(self) -> str:
+        """Some simulators give no detection events, and are timed on records. A stored row may not say which."""
+        on_records = [row["simulator"] for row in self.rows if row.get("sampled") not in (None, self.sampled)]
+        others = f" (of records for {', '.join(dict.fromkeys(on_records))})" * bool(on_records)
+        return f"the set-up and {self.shots:,} shots of {self.sampled}{others}"
+
     def _notes(self) -> list[str]:
         """A note that all of a simulator's rows share stands once."""
         lines = []
@@ -128,9 +134,7 @@ class ComparisonReport(Storable):
             ).rstrip()
             for cells in table
         ]
-        legend = (
-            f"The ratio is the time for the set-up and {self.shots:,} shots of {self.sampled}, over fsim's."
-        )
+        legend = f"The ratio is the time for {self._timed_work()}, over fsim's."
         return "\n".join([*lines, "", *self._notes(), legend, self._verdict()])
 
     def __repr__(self) -> str:
@@ -202,7 +206,7 @@ class ComparisonReport(Storable):
         labels = [", ".join(filter(None, (row["simulator"], row["encoding"]))) for row in rows]
         axes.set_yticks(range(len(rows)), labels)
         axes.set(xscale="log", xlim=(left, 10 * max(times)), ylim=(-0.6, len(rows) - 0.4))
-        axes.set_xlabel(f"seconds for the set-up and {self.shots:,} shots of {self.sampled}, on one thread")
+        axes.set_xlabel(f"seconds for {self._timed_work()}, on one thread", wrap=True)
         axes.spines[["top", "right"]].set_visible(False)
         if path is not None:
             with replacing(path) as stream:

@@ -4,18 +4,14 @@ from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
+import stim
 
 from fsim._base.arrays import Bytes
 from fsim._base.errors import LimitError, NotSimulableError
+from fsim._circuits.circuit import Circuit
 from fsim._comparison.adapters.form import Job
-from fsim._comparison.agreement import (
-    MOST_SEARCHED_BITS,
-    SURPLUS_SHOTS,
-    EventReader,
-    Expected,
-    Verdict,
-    fixed_parities,
-)
+from fsim._comparison.agreement import EventReader, Expected, Verdict
+from fsim._comparison.fixed_parities import SURPLUS_SHOTS, FoundParities, ListedParities, Parities
 from fsim._comparison.probes import Probe, probes_of
 from fsim._comparison.report import Row, new_row
 from fsim._comparison.simulators import FSIM
@@ -29,12 +25,27 @@ _MOST_TESTED_SHOTS = 1 << 17
 _MOST_TESTED_BITS = 1 << 26
 # fsim draws at least this many for it, and so does a peer that has the time.
 _LEAST_TESTED_SHOTS = 256
-# Records, detection events and two probes.
-_TESTS_A_ROW = 4
+# So many shots without noise are kept out of the search for fixed parities, to test those.
+_HELD_OUT_SHOTS = 128
+# Records with noise and without, detection events and two probes.
+_TESTS_A_ROW = 5
 # The part of a row's time limit that is for timing. The rest is for the test of agreement.
 _TIMING_SHARE = 0.7
 
-_RECORDS, _EVENTS = "records", "detectors"
+_RECORDS, _EVENTS, _NOISELESS = "records", "detectors", "records without noise"
+
+
+def _searched_shots(bits: int) -> int:
+    """Enough to show every fixed parity, or as many as a test may hold."""
+    return min(bits + SURPLUS_SHOTS, max(_MOST_TESTED_BITS // bits, _LEAST_TESTED_SHOTS))
+
+
+def _without_noise(job: Job) -> Job:
+    """stim takes the noise out of an original text, so that fsim's reading of that text is tested too."""
+    original = None
+    with suppress(ValueError):  # It is in the dialect that has gates at any angle.
+        original = job.original and str(stim.Circuit(job.original).without_noise())
+    return Job(job.circuit.without_noise(), job.encoding, original=original)
 
 
 class Trial:
@@ -44,6 +55,7 @@ class Trial:
         self._job, self._timeout, self._rng = job, timeout, rng
         self._false_alarm = false_alarm / _TESTS_A_ROW
         self._sizes: dict[str, Size | None] = {}
+        self._derived: list[ListedParities] | None = None
         widest = max(1, job.circuit.num_measurements, job.event_bits)
         most = min(job.shots or 1, _MOST_TESTED_SHOTS, _MOST_TESTED_BITS // widest)
         self._tested_shots = max(most, _LEAST_TESTED_SHOTS)
@@ -60,23 +72,31 @@ class Trial:
         rows, is_whole = timing.run.rows, timing.run.shots == self._job.shots
         return None if rows is None or (is_whole and len(rows) < _LEAST_TESTED_SHOTS) else rows
 
-    def _expected(self, name: str, job: Job, rows: Bytes | None = None) -> Expected:
-        bits = job.event_bits if job.detects else job.circuit.num_measurements
-        fixed = np.zeros((0, bits), np.bool_)
-        if not job.detects:
-            quiet = Job(job.circuit.without_noise(), shots=min(bits, MOST_SEARCHED_BITS) + SURPLUS_SHOTS)
-            fixed = fixed_parities(self._sample(self._own, quiet, self._timeout / 4), bits)
-        return Expected(
-            name, self._sample(self._own, job, self._timeout / 4) if rows is None else rows, bits, fixed
-        )
+    def _own_shots(self, job: Job) -> Bytes:
+        return self._sample(self._own, job, self._timeout / 4)
+
+    def _own_parities(self, quiet: Circuit) -> FoundParities:
+        bits = quiet.num_measurements
+        return FoundParities(self._own_shots(Job(quiet, shots=_searched_shots(bits))), bits)
+
+    @cached_property
+    def _quiet(self) -> Job:
+        return _without_noise(self._job)
+
+    @cached_property
+    def _fixed(self) -> FoundParities:
+        return self._own_parities(self._quiet.circuit)
 
     @cached_property
     def _expected_shots(self) -> dict[str, Expected]:
         job, timed = self._job._replace(shots=self._tested_shots), self._timed_rows(self._own_timing)
-        expected = {_EVENTS: self._expected(_EVENTS, job, timed)} if job.detects else {}
-        if job.circuit.num_measurements:
-            records = job._replace(detects=False)
-            expected[_RECORDS] = self._expected(_RECORDS, records, None if job.detects else timed)
+        first = self._own_shots(job) if timed is None else timed
+        expected = {_EVENTS: Expected(_EVENTS, first, job.event_bits)} if job.detects else {}
+        if bits := job.circuit.num_measurements:
+            records = self._own_shots(job._replace(detects=False)) if job.detects else first
+            noiseless = self._own_shots(self._quiet._replace(shots=_LEAST_TESTED_SHOTS))
+            expected[_RECORDS] = Expected(_RECORDS, records, bits)
+            expected[_NOISELESS] = Expected(_NOISELESS, noiseless, bits)
         return expected
 
     @cached_property
@@ -85,35 +105,77 @@ class Trial:
         found = []
         with suppress(NotSimulableError, LimitError):
             for probe in probes_of(self._job.circuit, self._rng):
-                found.append((probe, self._expected(probe.name, Job(probe.circuit, shots=probe.shots))))
+                rows, bits = (
+                    self._own_shots(Job(probe.circuit, shots=probe.shots)),
+                    probe.circuit.num_measurements,
+                )
+                found.append((probe, Expected(probe.name, rows, bits, [self._own_parities(probe.circuit)])))
         return found
 
     @cached_property
     def _event_reader(self) -> EventReader:
         return EventReader(self._job.circuit)
 
-    def _verdicts(
-        self, name: str, worker: Worker, job: Job, timing: Timing, deadline: float
-    ) -> dict[str, Verdict]:
-        """The verdict of each test that the peer could take in the time that is left."""
-        expected, probes = dict(self._expected_shots), self._probes
-        samples = {_EVENTS if timing.form.detects else _RECORDS: self._timed_rows(timing)}
-        further = {probe.name: Job(probe.circuit, job.encoding, shots=probe.shots) for probe, _ in probes}
-        expected |= {probe.name: ours for probe, ours in probes}
-        if _RECORDS in expected and samples.get(_RECORDS) is None:
-            further = {_RECORDS: job._replace(detects=False, shots=self._tested_shots), **further}
+    def _long_parities(self, worker: PeerWorker) -> list[ListedParities]:
+        """If the record has too many random bits for shots to show all its parities, stim derives them.
+
+        That can be slow, so a peer's process does it once, with a time limit of its own.
+        """
+        if self._derived is None:
+            self._derived = []
+            if self._job.circuit.num_measurements and not self._fixed.are_all:
+                with suppress(Failure, NotSimulableError, LimitError):
+                    image = str(self._quiet.circuit.to_stim())
+                    self._derived = [worker.call("parities", image, seconds=self._timeout / 4)]
+        return self._derived
+
+    def _samples(self, worker: Worker, job: Job, timing: Timing, deadline: float) -> dict[str, Bytes]:
+        """The peer's shots for each test that it could take in the time that is left."""
+        timed, further = self._timed_rows(timing), {}
+        samples = {} if timed is None else {_EVENTS if timing.form.detects else _RECORDS: timed}
+        if bits := job.circuit.num_measurements:
+            if _RECORDS not in samples:
+                further[_RECORDS] = job._replace(detects=False, shots=self._tested_shots)
+            # If the peer has more independent bits than fsim, it breaks one of fsim's parities.
+            shots = min(_searched_shots(bits), self._fixed.rank + SURPLUS_SHOTS) + _HELD_OUT_SHOTS
+            further[_NOISELESS] = self._quiet._replace(encoding=job.encoding, shots=shots)
+        further |= {
+            probe.name: Job(probe.circuit, job.encoding, shots=probe.shots) for probe, _ in self._probes
+        }
         for done, (test, each) in enumerate(further.items()):
             with suppress(Failure):
                 samples[test] = self._sample(worker, each, (deadline - worker.spent) / (len(further) - done))
-        records = samples.get(_RECORDS)
-        if job.detects and samples.get(_EVENTS) is None and records is not None:
-            samples[_EVENTS] = self._event_reader.events_of(records)
-        return {
-            test: Verdict(None)
-            if (theirs := samples.get(test)) is None
-            else ours.judge(theirs, name, self._false_alarm, self._rng)
+        return samples
+
+    def _verdicts(
+        self, name: str, worker: PeerWorker, samples: dict[str, Bytes]
+    ) -> tuple[dict[str, Verdict], str]:
+        """The verdict of each test, and a note if the peer's fixed parities may not all have been found."""
+        expected = self._expected_shots | {probe.name: ours for probe, ours in self._probes}
+        bits, note = self._job.circuit.num_measurements, ""
+        # Shots of any other width are a disagreement, and cannot be read.
+        records = {test: rows for test, rows in samples.items() if rows.shape[1] == -(-bits // 8)}
+        if self._job.detects and _EVENTS not in samples and _RECORDS in records:
+            samples[_EVENTS] = self._event_reader.events_of(records[_RECORDS])
+        if bits:
+            checks: list[Parities] = [self._fixed, *self._long_parities(worker)]
+            if (rows := records.get(_NOISELESS)) is not None:
+                searched = max(len(rows) // 2, len(rows) - _HELD_OUT_SHOTS)
+                theirs, samples[_NOISELESS] = FoundParities(rows[:searched], bits), rows[searched:]
+                checks.append(theirs)
+                if not theirs.are_all:
+                    note = (
+                        f"its shots show only the fixed parities that span up to {theirs.reach:,} random bits"
+                    )
+            for test in (_RECORDS, _NOISELESS):
+                expected[test] = expected[test]._replace(checks=checks)
+        verdicts = {
+            test: ours.judge(samples[test], name, self._false_alarm, self._rng)
+            if test in samples
+            else Verdict(None)
             for test, ours in expected.items()
         }
+        return verdicts, note
 
     def _size(self, worker: PeerWorker, label: str, job: Job) -> Row:
         """Decomposing a large circuit is slow, so a peer's process does it, with a time limit of its own."""
@@ -133,6 +195,7 @@ class Trial:
             if is_whole
             else f"too slow for all the shots, so its ratio is estimated from {run.shots:,}",
             "form": timing.form.name,
+            "sampled": _EVENTS if timing.form.detects else _RECORDS,
             "shots": run.shots,
             "setup_seconds": run.setup_seconds,
             "seconds_per_shot": run.sampling_seconds / run.shots,
@@ -156,11 +219,19 @@ class Trial:
             limit = f" of {self._timeout:g} s" * (failure.status == "timeout")
             return row | {"status": failure.status, "note": f"{failure}{limit}"}
         row |= self._times(timing)
-        verdicts = self._verdicts(name, worker, job, timing, start + self._timeout)
+        verdicts, reach = self._verdicts(
+            name, worker, self._samples(worker, job, timing, start + self._timeout)
+        )
         findings = [verdict.finding for verdict in verdicts.values() if verdict.agrees is False]
         tested = [test for test, verdict in verdicts.items() if verdict.agrees is not None]
         untested = [test for test in verdicts if test not in tested]
-        notes = [*findings[:1], row["note"], f"not compared: {', '.join(untested)}" * bool(untested)]
+        notes = [
+            *(findings[:1] or [reach]),
+            row["note"],
+            f"not compared: {', '.join(untested)}" * bool(untested),
+        ]
+        if _RECORDS in tested and _NOISELESS in tested:  # To the user they are one test.
+            tested.remove(_NOISELESS)
         return row | {
             "agrees": not findings if tested else None,
             "compared": ", ".join(tested),

@@ -4,13 +4,14 @@ import stim
 
 import fsim
 from fsim._comparison.adapters.form import packed
-from fsim._comparison.agreement import EventReader, Expected, fixed_parities
+from fsim._comparison.agreement import EventReader, Expected
+from fsim._comparison.fixed_parities import FoundParities, transposed
 from fsim._comparison.probes import probes_of
 
 
-def judged(ours, theirs, false_alarm=1e-6, fixed=None):
+def judged(ours, theirs, false_alarm=1e-6, checks=()):
     bits = ours.shape[1]
-    expected = Expected("records", packed(ours), bits, np.zeros((0, bits), bool) if fixed is None else fixed)
+    expected = Expected("records", packed(ours), bits, checks)
     return expected.judge(packed(theirs), "peer", false_alarm, np.random.default_rng(0))
 
 
@@ -38,9 +39,40 @@ def test_a_wrong_sign_of_a_long_parity_is_seen():
     learning, ours, theirs = samples = rng.random((3, 300, 40)) < 0.5
     for sample, sign in zip(samples, (0, 0, 1), strict=True):
         sample[:, -1] = (sample[:, :-1].sum(axis=1) + sign) % 2
-    fixed = fixed_parities(packed(learning), 40)
-    assert fixed.tolist() == [[True] * 40]
-    assert judged(ours, theirs, fixed=fixed).agrees is False
+    assert judged(ours, theirs[:8], checks=[FoundParities(packed(learning), 40)]).agrees is False
+
+
+def test_the_parities_found_are_those_planted_and_start_as_late_as_they_can():
+    rng = np.random.default_rng(1)
+    planted = [[3], [10, 20], [20, 30], [500, 501, 560, 600], [2990, 2999], [700, 2000]]
+    learning, others = rng.random((2, 200, 3000)) < 0.5
+    for *earlier, last in planted:
+        learning[:, last] = learning[:, earlier].sum(axis=1) % 2 == 0
+    found = FoundParities(packed(learning), 3000)
+    within_reach = planted[:-1]
+    assert [sorted(found.bits_of(index)) for index in range(len(found.ends))] == within_reach
+    assert (found.reach, found.are_all) == (168, False)
+    sums = np.array([others[:, parity].sum(axis=1) % 2 for parity in within_reach])
+    assert np.array_equal(
+        found.columns(transposed(packed(others), 3000)).view(np.uint8)[:, :25], packed(sums)
+    )
+
+
+@pytest.mark.parametrize("shape", [(0, 3), (5, 0), (1, 1), (67, 13), (130, 40_001), (300_001, 3)])
+def test_packed_bits_are_transposed(shape):
+    bits = np.random.default_rng(1).integers(2, size=shape, dtype=bool)
+    columns = transposed(packed(bits), shape[1]).view(np.uint8)
+    assert np.array_equal(columns[:, : -(-shape[0] // 8)], packed(bits.T))
+    assert np.bitwise_count(columns).sum() == bits.sum()
+
+
+@pytest.mark.parametrize("shots", [1, 2, 40, 300])
+def test_samples_of_one_distribution_agree_however_wide_and_sparse(shots):
+    rng = np.random.default_rng(shots)
+    rates = rng.choice([0, 0.001, 0.02, 0.5, 0.99], 3000)
+    for _ in range(3):
+        learning, ours, theirs = (rng.random((count, 3000)) < rates for count in (100, 256, shots))
+        assert judged(ours, theirs, 0.01, [FoundParities(packed(learning), 3000)]).agrees is not False
 
 
 def test_events_from_records_are_those_of_stims_converter():

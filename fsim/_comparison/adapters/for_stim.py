@@ -9,7 +9,7 @@ import numpy as np
 import stim
 
 from fsim._base.arrays import Bytes
-from fsim._comparison.adapters.form import Draw, Form, Job, packed
+from fsim._comparison.adapters.form import Draw, Form, Job, first_rows, packed
 from fsim._comparison.adapters.memory_file import memory_file, rows_in
 
 # Shots, and the observables' flips if they are detection events.
@@ -85,6 +85,8 @@ def written_parts(write: Write, shots: int, widths: tuple[int, int]) -> Parts:
 
 def joined_rows(widths: tuple[int, int], parts: Parts, count: int) -> Bytes:
     """The first shots, with the bits of the second part after those of the first."""
+    if not widths[1]:
+        return first_rows(parts[0], count)
     bits = [
         np.unpackbits(part[:count], axis=1, count=width, bitorder="little")
         for part, width in zip(parts, widths, strict=True)
