@@ -46,6 +46,18 @@ class _Writer:
             return [f"{'qreg' if quantum else 'creg'} {name}[{size}];"] * bool(size)
         return [f"{'qubit' if quantum else 'bit'}[{size}] {name};"] * bool(size)
 
+    def _zeros(self) -> Iterator[str]:
+        """OpenQASM 2 starts qubits and bits at zero, while OpenQASM 3 leaves them undefined.
+
+        No operation writes the bit of a herald that cannot fire. It is read from a fresh qubit if there is one,
+        since Qiskit cannot load an assignment of 0.
+        """
+        circuit = self._circuit
+        yield from ["reset q;"] * bool(circuit.qubits)
+        written = {each.bit for each in circuit.operations if each.name == "measure"}
+        zero = "measure q[0]" if circuit.qubits else "0"
+        yield from (f"{self._bit(bit)} = {zero};" for bit in range(circuit.bits) if bit not in written)
+
     def _heading(self) -> Iterator[str]:
         circuit = self._circuit
         yield f"OPENQASM {self._version}.0;"
@@ -55,6 +67,8 @@ class _Writer:
             yield from (line for bit in range(circuit.bits) for line in self._register(False, f"c{bit}", 1))
         else:
             yield from self._register(False, "c", circuit.bits)
+        if self._version == 3:
+            yield from self._zeros()
         if circuit.phase:
             phase = _angle(circuit.phase)
             yield f"// global phase: {phase}" if self._version == 2 else f"gphase({phase});"

@@ -34,6 +34,13 @@ def loaded(circuit, encoding, version):
     return qiskit.qasm3.loads(text)
 
 
+def without_first_resets(image, version):
+    if version == 3:
+        assert [each.name for each in image.data[: image.num_qubits]] == ["reset"] * image.num_qubits
+        del image.data[: image.num_qubits]
+    return image
+
+
 @settings(max_examples=50)
 @given(unitaries, st.sampled_from(NAMES))
 def test_qiskits_operator_is_the_unitary_with_its_global_phase(text, name):
@@ -56,7 +63,8 @@ def test_aer_samples_the_same_distribution(text, kind, seed):
 @given(unitaries, st.sampled_from(NAMES))
 def test_openqasm_loads_with_the_same_unitary(version, text, name):
     sizes = dense.sizes(text)
-    basis, actual = fock_states(name, *sizes), matrix_of(loaded(fsim.Circuit(text), name, version))
+    image = loaded(fsim.Circuit(text), name, version)
+    basis, actual = fock_states(name, *sizes), matrix_of(without_first_resets(image, version))
     expected = basis @ dense.space(*sizes).unitary(text)
     dense.assert_equal_up_to_phase(actual @ basis, expected)
     assert version == 2 or np.allclose(actual @ basis, expected, atol=1e-6)
@@ -111,9 +119,21 @@ def test_openqasm_refuses_noise_by_line(version, line):
 @pytest.mark.parametrize("text", ["", "TICK", "ROT(0.5e-5) X0", "ROT(1) X0", "ROT(1e20) X0"])
 def test_unusual_angles_and_empty_circuits_load(version, text):
     expected = fsim.Circuit(text).to_qiskit()
-    assert [each.params for each in loaded(fsim.Circuit(text), "parity", version).data] == [
-        each.params for each in expected.data
-    ]
+    image = without_first_resets(loaded(fsim.Circuit(text), "parity", version), version)
+    assert [each.params for each in image.data] == [each.params for each in expected.data]
+
+
+@pytest.mark.parametrize("herald", ["HERALDED_ERASE(0) 0", "HERALDED_CHANNEL(0, 0) g1"])
+@pytest.mark.parametrize("kind", ["jordan_wigner", "roomy"])
+def test_openqasm_3_gives_the_same_record_whatever_its_qubits_and_bits_start_as(herald, kind):
+    text = f"HALF 0\nM 0\n{herald}\nCONTROL rec[-1] g2\n{herald}\nM 0 1 q0"
+    image = loaded(fsim.Circuit(text), encoding_of(kind, 2), 3)
+    dirty = image.copy_empty_like()
+    for bit in dirty.clbits:
+        dirty.h(0)
+        dirty.measure(0, bit)
+    dirty.h(dirty.qubits)
+    assert_follows(shots_of(dirty.compose(image), 50), dense.distribution(text))
 
 
 def test_what_cannot_be_written_is_refused():
