@@ -506,6 +506,7 @@ class Circuit(Storable):
             include "stdgates.inc";
             qubit[2] q;
             bit[1] c;
+            reset q;
             cz q[0], q[1];
             c[0] = measure q[1];
         """

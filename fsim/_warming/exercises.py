@@ -83,6 +83,10 @@ def _codes() -> None:
     fsim.generated("majorana_color_code", distance=5).shortest_error()
 
 
+def _comparing() -> None:
+    fsim.crosscheck("ERROR(0.1) g0\n" + _READOUT, shots=100)
+
+
 def _generating() -> None:
     for name in ("monitored", "loop_model"):
         str(fsim.generated(name))
@@ -97,5 +101,6 @@ EXERCISES: dict[str, Callable[[], None]] = {
     "operators": _operators,
     "propagation": _propagating,
     "codes": _codes,
+    "comparisons": _comparing,
     "generated circuits": _generating,
 }
