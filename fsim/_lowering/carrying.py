@@ -32,7 +32,7 @@ _ARITY, _SWAP, _FLIP = (np.ascontiguousarray(MOVES[name]) for name in ("arity", 
 
 
 class Pending(NamedTuple):
-    """For each mode: the phase that waits, its flags, and the instruction of the listing that last added to it."""
+    """For each site: the phase that waits, its flags, and the instruction of the listing that last added to it."""
 
     turns: Integers
     flags: Bytes
@@ -59,7 +59,7 @@ class _Effect(IntEnum):
 
 
 @subroutine
-def _emit(out: Output, gate: int, start: int, stop: int, turn: int, origin: int) -> None:
+def emit(out: Output, gate: int, start: int, stop: int, turn: int, origin: int) -> None:
     count = out.length[0]
     if len(out.table):
         last = out.table[max(count - 1, 0)]
@@ -87,7 +87,7 @@ def _absorb(pending: Pending, out: Output, mode: int, turn: int, origin: int) ->
     pending.origins[mode] = origin
     if pending.flags[mode] & UNKNOWN:
         if out.track:
-            _emit(out, int(ADD_PHASE), mode, mode, turn, origin)
+            emit(out, int(ADD_PHASE), mode, mode, turn, origin)
         return 0
     total = (pending.turns[mode] + turn) % FULL_TURN
     quarters = (total + EIGHTH) // QUARTER
@@ -112,7 +112,7 @@ def _affect(pending: Pending, out: Output, mode: int, effect: _Effect) -> int:
         pending.flags[mode] = 0
     elif pending.turns[mode]:
         if out.track:
-            _emit(out, int(HOLD_PHASE), mode, mode, pending.turns[mode], pending.origins[mode])
+            emit(out, int(HOLD_PHASE), mode, mode, pending.turns[mode], pending.origins[mode])
         pending.turns[mode], pending.flags[mode] = 0, UNKNOWN
     return PASSED
 
@@ -147,7 +147,7 @@ def _carry_phases(pending: Pending, out: Output, step: Struct, targets: Indices)
         rate = 1 if gate == _PHASE else 2 if negated else -2
         quarters = _absorb(pending, out, mode, turn * rate % FULL_TURN, origin)
         if quarters:
-            _emit(out, gate, start, stop, quarters * QUARTER // rate % FULL_TURN, origin)
+            emit(out, gate, start, stop, quarters * QUARTER // rate % FULL_TURN, origin)
         start = stop
     return PASSED
 
@@ -159,14 +159,14 @@ def _carry_through_moves(pending: Pending, step: Struct, targets: Indices, k: in
         for at in range(step["start"], step["stop"]):
             _negate(pending, int(targets[at]))
             if _SWAP[gate, k] and (at - step["start"]) & 1:
-                _swap(pending, targets[at - 1], targets[at])
+                exchange(pending, targets[at - 1], targets[at])
     elif _SWAP[gate, k]:
         for at in range(step["start"], step["stop"], 2):
-            _swap(pending, targets[at], targets[at + 1])
+            exchange(pending, targets[at], targets[at + 1])
 
 
 @inlined
-def _swap(pending: Pending, p: int, q: int) -> None:
+def exchange(pending: Pending, p: int, q: int) -> None:
     pending.turns[p], pending.turns[q] = pending.turns[q], pending.turns[p]
     pending.flags[p], pending.flags[q] = pending.flags[q], pending.flags[p]
     pending.origins[p], pending.origins[q] = pending.origins[q], pending.origins[p]
@@ -222,7 +222,7 @@ def carry(pending: Pending, out: Output, table: Structs, targets: Indices) -> tu
                 _carry_through_moves(pending, step, targets, k)
             elif ACTS[gate] and not (role == Role.ROTATION and k % 4 == 0):
                 verdict = _carry_through_products(pending, out, step, targets, k)
-            _emit(out, gate, int(step["start"]), int(step["stop"]), turn, int(step["origin"]))
+            emit(out, gate, int(step["start"]), int(step["stop"]), turn, int(step["origin"]))
         if verdict != PASSED:
             return index, verdict
     return 0, PASSED

@@ -1,18 +1,25 @@
-"""Take the phases that never interfere out of a circuit, and leave steps that are all Clifford."""
+"""Take the phases that never interfere out of a circuit, and leave steps that are all Clifford.
+
+The rotations of single qubits go first, and then the phases of modes. Each has its kernel, and they share the walk
+through loops.
+"""
 
 import copy
 import hashlib
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from fsim._base.arrays import Bools, Integers, Structs
+from fsim._base.arrays import Bools, Indices, Integers, Structs
 from fsim._base.memory import require_memory
-from fsim._base.turns import FULL_TURN
+from fsim._base.turns import EIGHTH, FULL_TURN
 from fsim._kernels.dual_use import DualUse
 from fsim._language.gates import REPEAT, ROLES, Role
 from fsim._language.listing import outer_loops
 from fsim._language.targets import modes_named
 from fsim._lowering.carrying import DEFINITE, PASSED, UNKNOWN, Output, Pending, carry
+from fsim._lowering.qubit_carrying import IN_ZERO, carry_on_qubits, qubit_count, qubits_named
 from fsim._lowering.rules import OTHER_ANGLE, RELABELLINGS, angle_class
 from fsim._lowering.steps import HOLD_PHASE, STEP, Steps
 
@@ -22,7 +29,16 @@ _MAX_PEELED_STEPS = 1 << 20
 # Loops within loops multiply that, so the passes of all loops are capped too, beyond two for each.
 _MAX_TOTAL_PASSES = 30_000
 
-_CARRY = DualUse(carry, threshold=2000)
+
+class _Sites(NamedTuple):
+    """A kind of site on which phases wait."""
+
+    carry: DualUse
+    named: Callable[[Indices], Integers]
+
+
+_MODES = _Sites(DualUse(carry, threshold=2000), modes_named)
+_QUBITS = _Sites(DualUse(carry_on_qubits, threshold=2000), qubits_named)
 
 EARLIER = -1  # The origin of a phase that was pending before the circuit.
 
@@ -30,11 +46,12 @@ EARLIER = -1  # The origin of a phase that was pending before the circuit.
 class Interference(Exception):
     """A gate off the Clifford angles takes effect. `culprit` and `trigger` are instructions of the listing.
 
-    The trigger is the culprit itself, a step that does not commute with its phase, or a REPEAT.
+    The trigger is the culprit itself, a step that does not commute with its phase, or a REPEAT. In the second case
+    `mode` or `qubit` is the site of the phase.
     """
 
-    def __init__(self, culprit: int, trigger: int, mode: int = -1) -> None:
-        self.culprit, self.trigger, self.mode = culprit, trigger, mode
+    def __init__(self, culprit: int, trigger: int, mode: int = -1, qubit: int = -1) -> None:
+        self.culprit, self.trigger, self.mode, self.qubit = culprit, trigger, mode, qubit
 
 
 def off_clifford(table: Structs) -> Bools:
@@ -53,11 +70,18 @@ def nothing_pending(modes: int) -> Pending:
 
 
 class _Resolver:
-    def __init__(self, steps: Steps, pending: Pending, track: bool) -> None:
-        self._steps, self._pending, self._track = steps, pending, track
+    def __init__(self, steps: Steps, pending: Pending, track: bool, sites: _Sites) -> None:
+        self._steps, self._pending, self._track, self._sites = steps, pending, track, sites
         self._passes, self._emitted = -2 * int(np.count_nonzero(steps.table["gate"] == REPEAT.code)), 0
-        self._modes: dict[int, Integers] = {}  # Those that each loop names, by its first step.
+        self._named: dict[int, Integers] = {}  # The sites that each loop names, by its first step.
         self._inner_loops: dict[tuple[int, int], list[tuple[int, int]]] = {}
+
+    def result(self) -> Steps:
+        pieces, targets = self.run(0, len(self._steps.table)), self._steps.targets
+        if len(pieces) == 1:
+            return Steps(pieces[0], targets)
+        # numpy is slow to concatenate many arrays that have fields.
+        return Steps(np.frombuffer(bytearray().join(piece.tobytes() for piece in pieces), STEP), targets)
 
     def run(self, start: int, stop: int) -> list[Structs]:
         """The pieces that stand for the steps in this range."""
@@ -71,10 +95,14 @@ class _Resolver:
 
     def _carry(self, pending: Pending, table: Structs, room: int) -> Output:
         out = Output(np.empty(room, STEP), np.zeros(1, np.int64), self._track)
-        index, mode = _CARRY.for_size(room or _MAX_PEELED_STEPS)(pending, out, table, self._steps.targets)
-        if mode != PASSED:
+        function = self._sites.carry.for_size(room or _MAX_PEELED_STEPS)
+        index, site = function(pending, out, table, self._steps.targets)
+        if site != PASSED:
             trigger = int(table["origin"][index])
-            raise Interference(int(pending.origins[mode]) if mode >= 0 else trigger, trigger, int(mode))
+            culprit = int(pending.origins[site]) if site >= 0 else trigger
+            if self._sites is _QUBITS:
+                raise Interference(culprit, trigger, qubit=int(site))
+            raise Interference(culprit, trigger, int(site))
         return out
 
     def _straight(self, table: Structs) -> list[Structs]:
@@ -88,16 +116,17 @@ class _Resolver:
         self._emitted += int(out.length[0])
         return [out.table[: out.length[0]].copy()]
 
-    def _give_up_values(self, modes: Integers, before: Integers) -> Structs:
+    def _give_up_values(self, sites: Integers, before: Integers) -> Structs:
         """Forget what keeps changing. The phases can then still be dropped, though never become Clifford."""
         turns, flags, origins = self._pending
-        waiting = modes[(turns[modes] != 0) & (turns[modes] != before)]
+        waiting = sites[(turns[sites] != 0) & (turns[sites] != before)]
         holds = np.zeros(len(waiting) if self._track else 0, STEP)
         if self._track:
             holds["gate"], holds["start"], holds["stop"] = HOLD_PHASE, waiting, waiting
             holds["turn"], holds["origin"] = turns[waiting], origins[waiting]
-        flags[modes] &= UNKNOWN
-        turns[waiting], flags[waiting] = 0, UNKNOWN
+        flags[sites] &= 255 - DEFINITE
+        flags[waiting] |= UNKNOWN
+        turns[waiting] = 0
         return holds
 
     def _pass(self, first: int, last: int) -> list[Structs]:
@@ -112,15 +141,15 @@ class _Resolver:
     def _loop(self, first: int, last: int) -> list[Structs]:
         """Peel passes off the loop between these steps until its phases recur. The rest is a loop again."""
         table, count = self._steps.table, int(self._steps.table["passes"][first])
-        if first not in self._modes:
-            self._modes[first] = modes_named(self._steps.where(slice(first + 1, last)).own_targets())
-        modes = self._modes[first]
+        if first not in self._named:
+            self._named[first] = self._sites.named(self._steps.where(slice(first + 1, last)).own_targets())
+        sites = self._named[first]
         patience = max(4, min(_MAX_PASSES, _MAX_PEELED_STEPS // max(last - first - 1, 1)))
         pieces: list[Structs] = []
         seen: dict[bytes, tuple[int, int]] = {}  # The pass that met each state, and its first piece.
         for done in range(count):
-            before = self._pending.turns[modes]
-            state = before.tobytes() + self._pending.flags[modes].tobytes()
+            before = self._pending.turns[sites]
+            state = before.tobytes() + self._pending.flags[sites].tobytes()
             earlier, cut = seen.setdefault(hashlib.blake2b(state).digest(), (done, len(pieces)))
             if earlier < done:
                 opening = table[first : first + 1].copy()
@@ -132,17 +161,37 @@ class _Resolver:
                 raise Interference(int(phases[0]) if len(phases) else EARLIER, int(table["origin"][first]))
             pieces += self._pass(first, last)
             if (done + 1 >= patience or self._effort() > 1) and done + 1 < count:
-                pieces.append(self._give_up_values(modes, before))
+                pieces.append(self._give_up_values(sites, before))
         return pieces
+
+
+def _without_qubit_rotations(steps: Steps, is_whole_run: bool) -> Steps:
+    """In a whole run the qubits start in |0>, and what still waits at the end cannot affect the record."""
+    table = steps.table
+    rotations = steps.where((ROLES[table["gate"]] == Role.ROTATION) & (table["turn"] % EIGHTH != 0))
+    if not len(rotations.table) or not (qubits := qubit_count(rotations.own_targets())):
+        return steps
+    qubits = max(qubits, qubit_count(steps.targets))
+    pending = nothing_pending(qubits)
+    pending.flags[:] = IN_ZERO if is_whole_run else 0
+    steps = _Resolver(steps, pending, False, _QUBITS).result()
+    for qubit in () if is_whole_run else np.flatnonzero(pending.turns | pending.flags & UNKNOWN)[:1]:
+        raise Interference(int(pending.origins[qubit]), int(pending.origins[qubit]))
+    return steps
 
 
 def clifford_part(steps: Steps, pending: Pending, track: bool = False) -> Steps:
     """The steps to run while `pending` takes up the other phases. Raises Interference if there are none.
 
-    With `track`, the steps also let an engine work out the phases whose sign depends on the shot.
+    The qubits may be in any state, and their rotations must add up to Cliffords within these steps. With `track`,
+    the steps also let an engine work out the phases whose sign depends on the shot.
     """
-    pieces = _Resolver(steps, pending, track).run(0, len(steps.table))
-    if len(pieces) == 1:
-        return Steps(pieces[0], steps.targets)
-    # numpy is slow to concatenate many arrays that have fields.
-    return Steps(np.frombuffer(bytearray().join(piece.tobytes() for piece in pieces), STEP), steps.targets)
+    return _Resolver(_without_qubit_rotations(steps, False), pending, track, _MODES).result()
+
+
+def clifford_run(steps: Steps, modes: int) -> Steps:
+    """The same for a whole run, which starts in the vacuum and of which only the record counts."""
+    rest = _without_qubit_rotations(steps, True)
+    if rest is not steps and not off_clifford(rest.table).any():
+        return rest
+    return _Resolver(rest, nothing_pending(modes), False, _MODES).result()

@@ -96,7 +96,7 @@ def test_phases_that_do_not_interfere_are_exact(middle):
         "M g9\nPHASE(pi/4) 0\nCONTROL rec[-1] g0\nPHASE(pi/4) 0",
         "PHASE(pi/4) 0\nCONTROL 4 g0\nPHASE(pi/4) 0",
         "CPHASE(pi/2) 0 1",
-        "ROT(0.3) q0",
+        "H q0\nROT(0.3) q0\nM X0",
         "SINGLE(pi/4) 0 1",
     ],
 )
