@@ -1,20 +1,27 @@
 """The law of each channel: its outcomes as the independent errors that stim makes of its Jordan-Wigner image."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fsim._base.arrays import Integers, Struct
 from fsim._base.errors import NotSimulableError
-from fsim._language.gates import Role
+from fsim._language.gates import ROLES, Role
+from fsim._language.listing import Listing
+from fsim._language.pauli_channels import channel_qubits
 from fsim._language.printer import error_in_instruction
+from fsim._language.targets import JOINED, PAULI_X, PAULI_Z, QUBIT
+from fsim._lowering.rotations import groups_of
+from fsim._passes.base import Instruction, Item, Pass
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE
 from fsim._program.ops import Op, OpTrait, ops_with
-from fsim._qec.traceable import Traceable
+from fsim._qec.traceable import Traceable, traceable
+from fsim._sampling.methods.tracing import MASK_BITS
 
 _ROUNDING = 1e-14
+_HAVE_OUTCOMES = Role.CHANNEL, Role.HERALDED_CHANNEL
 
 
 class Law(NamedTuple):
@@ -40,6 +47,40 @@ def _independent_paulis(chances: Sequence[float]) -> list[float] | None:
     if not np.allclose(made, shrinking, rtol=0, atol=_ROUNDING):
         return None
     return [1 - rate if pauli == likeliest else rate for pauli, rate in enumerate(rates, 1)]
+
+
+class _WithEveryPauli(Pass):
+    """A channel on one or two qubits gains four outcomes that never happen, and that generate every Pauli there.
+
+    A Y may then be decomposed into an X and a Z, as in stim, though the channel has neither. The last of the four is
+    on both qubits of a pair, which tells their order.
+    """
+
+    def instruction(self, instruction: Instruction) -> Iterable[Item]:
+        gate, args = instruction.gate, instruction.args
+        if gate.role not in _HAVE_OUTCOMES or len(args) + 4 > MASK_BITS:
+            return [instruction]
+        codes, has_qubits = [], False
+        for group in groups_of(list(map(int, instruction.targets)), gate.group_size(len(args))):
+            codes += [code for outcome in group for code in outcome]
+            qubits = channel_qubits(group)
+            has_qubits |= bool(qubits)
+            if not qubits:
+                codes += group[0] * 4
+                continue
+            first, last = qubits[0], qubits[-1]
+            codes += [PAULI_X | first, PAULI_Z | first, PAULI_X | last]
+            codes += [PAULI_Z | first | JOINED] * (first != last) + [PAULI_Z | last]
+        return [instruction._replace(targets=codes, args=[*args, 0, 0, 0, 0]) if has_qubits else instruction]
+
+
+def decomposable(listing: Listing) -> Traceable:
+    """As `traceable`, with all the strings into which stim may decompose the outcomes of a channel."""
+    if not listing.totals.qubits or not np.isin(ROLES[listing.gates], _HAVE_OUTCOMES).any():
+        return traceable(listing)
+    circuit = traceable(_WithEveryPauli(listing).result())
+    # Errors quote the user's instructions, unless `traceable` has moved them.
+    return circuit._replace(listing=listing) if circuit.listing.size == listing.size else circuit
 
 
 class _Lawmaker:
@@ -76,8 +117,25 @@ class _Lawmaker:
                     x, z = x ^ 1 << qubit, z ^ (1 << qubit + second) - 1
         return x, z
 
-    def _paulis(self, op: Struct, cases: Sequence[tuple[int, float]]) -> tuple[list[int], int] | None:
-        """Each case as two bits a qubit, and the number of qubits, if that is 2 at most. A herald counts as one."""
+    def _written_order(self, op: Struct) -> list[int]:
+        """The qubits of the image as stim's Pauli channel lists them, or none if the op is no such channel."""
+        layout, outcomes = self._circuit.layout, []
+        for string in range(op["start"], op["stop"]):
+            rows = self._circuit.rows_of(string)
+            if any(row < layout.first_qubit_row for row in rows):
+                return []
+            outcomes.append(
+                [QUBIT | qubit for qubit in dict.fromkeys((row - FIRST_MAJORANA_ROW) // 2 for row in rows)]
+            )
+        return channel_qubits(outcomes)
+
+    def _paulis(
+        self, op: Struct, cases: Sequence[tuple[int, float]], order: Sequence[int] = ()
+    ) -> tuple[list[int], int] | None:
+        """Each case as two bits a qubit, and the number of qubits, if that is 2 at most. A herald counts as one.
+
+        The qubits come in the given order, or else ascending.
+        """
         heralds, images, support = int(op["code"] == Op.HERALD), [], 0
         for members, _ in cases:
             images.append(self._image(op, members))
@@ -85,9 +143,11 @@ class _Lawmaker:
             if support.bit_count() + heralds > 2:
                 return None
         paulis = [heralds] * len(cases)
-        for qubit in sorted({support & -support, 1 << support.bit_length() >> 1} - {0}):
+        ascending = sorted({support & -support, 1 << support.bit_length() >> 1} - {0})
+        qubits = [1 << qubit for qubit in order] or ascending
+        for qubit in qubits:  # stim counts X before Z, and under a herald Z before X.
             paulis = [
-                pauli << 2 | bool(z & qubit) << 1 | bool(x & qubit)
+                pauli << 2 | bool(z & qubit) << 1 - heralds | bool(x & qubit) << heralds
                 for pauli, (x, z) in zip(paulis, images, strict=True)
             ]
         return paulis, support.bit_count() + heralds
@@ -101,7 +161,7 @@ class _Lawmaker:
             if pauli not in group:
                 group |= {other ^ pauli: product ^ members for other, product in group.items()}
         order = sorted(group)[1:]
-        if len(order) > 1:
+        if sum(chances[pauli] > 0 for pauli in order) > 1:
             rest = max(0.0, 1 - sum(chances.values()))
             if qubits == 1 and (rates := _independent_paulis([rest, chances[1], chances[2], chances[3]])):
                 return Law(tuple(zip((group[pauli] for pauli in order), rates, strict=True)), True)
@@ -111,15 +171,22 @@ class _Lawmaker:
 
     def disjoint(self, op: Struct, cases: Sequence[tuple[int, float]]) -> Law:
         """At most one of the cases happens."""
-        cases = tuple(case for case in cases if case[1])
+        possible = tuple(case for case in cases if case[1])
         is_piece = op["code"] == Op.CHANNEL and op["probability"] > sum(p for _, p in cases) + _ROUNDING
-        if self._threshold is None or (len(cases) <= 1 and not (cases and is_piece)):
-            return Law(cases)
-        small = None if is_piece else self._paulis(op, cases)
+        if self._threshold is None or not possible:
+            return Law(possible)
+        # On a qubit or a pair, even the cases that never happen can be pieces of those that do.
+        order = [] if is_piece else self._written_order(op)
+        small = self._paulis(op, cases, order) if order else None
         if small is None:
-            self._require_approximation(op, [chance for _, chance in cases])
-            return Law(cases)
-        key = int(op["origin"]), cases, *small[0]
+            cases = possible
+            if len(cases) == 1 and not is_piece:
+                return Law(possible)
+            small = None if is_piece else self._paulis(op, cases)
+        if small is None:
+            self._require_approximation(op, [chance for _, chance in possible])
+            return Law(possible)
+        key = int(op["origin"]), tuple(cases), *small[0]
         if key not in self._small_laws:
             self._small_laws[key] = self._on_few_qubits(op, cases, *small)
         return self._small_laws[key]

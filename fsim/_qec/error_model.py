@@ -12,7 +12,7 @@ from fsim._base.errors import NotSimulableError
 from fsim._language.listing import Listing
 from fsim._language.printer import error_in_instruction, shorten
 from fsim._program.ops import Op, OpTrait, ops_with
-from fsim._qec.channel_laws import channel_laws
+from fsim._qec.channel_laws import channel_laws, decomposable
 from fsim._qec.decomposition import KnownEdges, Piece
 from fsim._qec.patterns import SEPARATOR, TARGET, errors_of
 from fsim._qec.traceable import SHIFT_COORDS, Traceable, traceable
@@ -181,5 +181,6 @@ def error_model(
     """The model that stim gives for the Jordan-Wigner image, with the same options."""
     threshold = probability(approximate_disjoint_errors + 0, "approximate_disjoint_errors")
     remnants = not block_decomposition_from_introducing_remnant_edges
-    writer = _Writer(traceable(listing), threshold, decompose_errors, remnants, ignore_decomposition_failures)
+    circuit = decomposable(listing) if decompose_errors else traceable(listing)
+    writer = _Writer(circuit, threshold, decompose_errors, remnants, ignore_decomposition_failures)
     return stim.DetectorErrorModel(writer.text(not flatten_loops, allow_gauge_detectors))

@@ -20,6 +20,7 @@ from fsim._interop.stim.lines import words
 from fsim._interop.stim.mode_gates import mode_gates
 from fsim._language.gates import END, GATES, REPEAT, Gate, Role
 from fsim._language.listing import Listing
+from fsim._language.pauli_channels import channel_qubits
 from fsim._language.printer import error_in_instruction
 from fsim._language.targets import (
     INDEX,
@@ -79,7 +80,9 @@ class _Exporter:
     def _noise(self, gate: Gate, args: list[float], codes: list[int]) -> Iterator[str]:
         if gate.role != Role.DEPOLARIZE:
             for group in groups_of(codes, len(args)):
-                yield from noise.channel([self._encoder.image_of(product) for product in group], args)
+                own = channel_qubits(group) if gate.role == Role.CHANNEL else []
+                qubits = [self._encoder.qubits + qubit for qubit in own]
+                yield from noise.channel([self._encoder.image_of(product) for product in group], args, qubits)
             return
         for at in range(0, len(codes), gate.arity):
             sites = codes[at : at + gate.arity]

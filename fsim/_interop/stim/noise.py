@@ -15,13 +15,16 @@ def error(pauli: Pauli, probability: float) -> str:
     return f"E({probability!r}) {pauli.factors(' ')}"
 
 
-def channel(outcomes: Sequence[Pauli], probabilities: Sequence[float]) -> Iterator[str]:
-    """At most one of the outcomes."""
+def channel(
+    outcomes: Sequence[Pauli], probabilities: Sequence[float], qubits: Sequence[int] = ()
+) -> Iterator[str]:
+    """At most one of the outcomes. If `qubits` are given, it is stim's Pauli channel on those."""
     possible = [(pauli, p) for pauli, p in zip(outcomes, probabilities, strict=True) if p]
-    qubits = sorted({qubit for pauli, _ in possible for qubit in pauli.letters})
-    if len(possible) == 1:
+    is_one_error = len(possible) == 1 and not qubits
+    qubits = qubits or sorted({qubit for pauli, _ in possible for qubit in pauli.letters})
+    if is_one_error:
         yield error(*possible[0])
-    elif 1 <= len(qubits) <= 2:
+    elif possible and 1 <= len(qubits) <= 2:
         chances = dict.fromkeys(itertools.product("IXYZ", repeat=len(qubits)), 0.0)
         for pauli, probability in possible:
             chances[tuple(pauli.letters.get(qubit, "I") for qubit in qubits)] += probability
