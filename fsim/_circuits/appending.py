@@ -14,7 +14,7 @@ from fsim._language.census import Fault, take_census
 from fsim._language.decoding import simplify
 from fsim._language.gates import REPEAT, Gate, Takes
 from fsim._language.hints import find_gate
-from fsim._language.listing import ListingBuilder, make_listing
+from fsim._language.listing import ANY_RECORD, ListingBuilder, Source, make_listing
 from fsim._language.parser import parse_targets
 from fsim._language.printer import located
 from fsim._language.targets import INDEX_LIMIT, JOINED, MAJORANA, MODE, PAULI_Z, QUBIT
@@ -104,7 +104,7 @@ def _arguments(gate: Gate, arg: Any) -> tuple[float, ...]:
 
 def append_instruction(builder: ListingBuilder, name: str, targets: Any, arg: Any, kind: str | None) -> None:
     """Add one instruction to a builder, or raise and leave it as it was."""
-    line = builder.last_line + 1
+    line = builder.size + 1
     try:
         gate = find_gate(name, targets=targets if isinstance(targets, str) else "")
         if gate is REPEAT:
@@ -112,12 +112,11 @@ def append_instruction(builder: ListingBuilder, name: str, targets: Any, arg: An
         args = _arguments(gate, arg)
         codes = target_codes(gate, targets, kind)
     except (ValueError, OverflowError) as error:
-        raise located(builder.source, line, f"append({name!r}, ...)", error) from None
-    earlier = builder.totals.measurements
+        raise located(Source(), line, f"append({name!r}, ...)", error) from None
     totals, fault, _, _ = take_census(
-        ([gate.code], [0, len(codes)], [0, len(args)], codes, list(args)), earlier
+        ([gate.code], [0, len(codes)], [0, len(args)], codes, list(args)), ANY_RECORD
     )
     if fault != Fault.NONE:
-        validated(make_listing([(gate, codes, args)])._replace(lines=np.array([line])), earlier)
+        validated(make_listing([(gate, codes, args)])._replace(lines=np.array([line])), ANY_RECORD)
     require_steps_within_limit(builder.totals, totals)
     builder.add_instruction(gate, codes, args, totals)

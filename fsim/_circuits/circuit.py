@@ -13,11 +13,10 @@ from fsim._circuits.items import CircuitInstruction, CircuitRepeatBlock, instruc
 from fsim._circuits.storing import data_of_listing, listing_of_data
 from fsim._language.equality import same_instructions
 from fsim._language.files import read_text, replacing
-from fsim._language.listing import Listing, ListingBuilder, top_level
+from fsim._language.listing import ANY_RECORD, Listing, ListingBuilder, top_level
 from fsim._language.parser import parse
 from fsim._language.printer import format_listing, shorten
-from fsim._language.targets import INDEX_LIMIT
-from fsim._language.validation import require_records, require_steps_within_limit, validated
+from fsim._language.validation import require_steps_within_limit, validated
 from fsim._passes.flattening import Flattened, detector_coordinates
 from fsim._passes.inverse import Inverse
 from fsim._passes.noiseless import WithoutNoise
@@ -44,6 +43,12 @@ class Circuit(Storable):
     `REPEAT` block. `str` gives the text, and iterating gives each `CircuitInstruction` or
     `CircuitRepeatBlock`. Two circuits are equal if they hold the same gates in the same order, however those
     are split over lines.
+
+    A `rec[-k]` may look back past the start, so that a circuit can be a part of a longer one, as in
+    `head + body * n`. Running a circuit that looks back too far raises a `CircuitError`.
+
+    Errors and faults cite the lines of the text or file that was read. Once a circuit is changed, or is made
+    from another, they cite the lines of `str(circuit)`.
 
     Args:
         text: Lines of the form `NAME(arguments) targets`, or a circuit to copy. For a file, use `from_file`.
@@ -75,6 +80,11 @@ class Circuit(Storable):
         circuit = cls.__new__(cls)
         circuit._builder = ListingBuilder(listing)
         return circuit
+
+    @classmethod
+    def _derived(cls, listing: Listing) -> Self:
+        """A circuit that was made from another, and so has no text but the one that it prints."""
+        return cls._holding(listing.as_printed())
 
     @property
     def _listing(self) -> Listing:
@@ -182,10 +192,8 @@ class Circuit(Storable):
     def __iadd__(self, other: "Circuit | str") -> Self:
         if not isinstance(other, Circuit | str):
             return NotImplemented
-        totals = self._builder.totals
-        listing = as_listing(other, totals.measurements + totals.borrowed)
-        require_records(listing, totals.measurements + totals.borrowed)
-        require_steps_within_limit(totals, listing.totals)
+        listing = as_listing(other, ANY_RECORD)
+        require_steps_within_limit(self._builder.totals, listing.totals)
         self._builder.add(listing)
         return self
 
@@ -199,7 +207,7 @@ class Circuit(Storable):
         """The circuit in a REPEAT block."""
         if not hasattr(repetitions, "__index__"):
             return NotImplemented
-        return self._holding(repeated(self._listing, whole_number(repetitions, "The number of repetitions")))
+        return self._derived(repeated(self._listing, whole_number(repetitions, "The number of repetitions")))
 
     __rmul__ = __mul__
 
@@ -225,8 +233,8 @@ class Circuit(Storable):
         listing = self._listing
         for first, last in top_level(listing):
             if last > first:
-                body = validated(listing.take(np.arange(first + 1, last)), INDEX_LIMIT)
-                yield CircuitRepeatBlock(int(listing.args_of(first)[0]), Circuit._holding(body))
+                body = validated(listing.take(np.arange(first + 1, last)), ANY_RECORD)
+                yield CircuitRepeatBlock(int(listing.args_of(first)[0]), Circuit._derived(body))
             else:
                 yield instruction_at(listing, first)
 
@@ -263,7 +271,7 @@ class Circuit(Storable):
             BRAID g2 g1
             SINGLE(-pi/4) 0 1
         """
-        return self._holding(Inverse(self._listing).result())
+        return self._derived(Inverse(self._listing).result())
 
     def without_noise(self) -> Self:
         r"""A copy without noise channels and readout errors. A herald keeps its bit, which is then 0.
@@ -273,7 +281,7 @@ class Circuit(Storable):
             >>> print(fsim.Circuit("ERROR(0.1) g0\nM(0.02) 0").without_noise())
             M 0
         """
-        return self._holding(WithoutNoise(self._listing).result())
+        return self._derived(WithoutNoise(self._listing).result())
 
     def with_noise(self, noise: "NoiseModel") -> Self:
         """A copy with the faults of a noise model added. Loops stay loops.
@@ -289,7 +297,7 @@ class Circuit(Storable):
         """
         from fsim._qec.adding_noise import with_noise
 
-        return self._holding(with_noise(self._listing, noise))
+        return self._derived(with_noise(self._listing, noise))
 
     def flattened(self) -> Self:
         r"""A copy with the loops written out, and each `SHIFT_COORDS` added to the later detectors.
@@ -303,7 +311,7 @@ class Circuit(Storable):
             M 0
             DETECTOR(1) rec[-1]
         """
-        return self._holding(Flattened(self._listing).result())
+        return self._derived(Flattened(self._listing).result())
 
     def get_detector_coordinates(self, only: Iterable[int] | None = None) -> dict[int, list[float]]:
         r"""The coordinates of the detectors, each with every earlier `SHIFT_COORDS` added.
@@ -460,7 +468,7 @@ class Circuit(Storable):
         from fsim._encodings.encoding import encoder_of
 
         encoder = encoder_of(encoding, self.num_modes)
-        return self._holding((Layered if decompose else Encoded)(self._listing, encoder).result())
+        return self._derived((Layered if decompose else Encoded)(self._listing, encoder).result())
 
     def to_qiskit(self, *, encoding: "Encoding | str" = "jordan_wigner") -> Any:
         r"""The circuit on qubits for Qiskit, at any angles, global phase included. It needs the `qiskit` extra.
@@ -582,7 +590,7 @@ class Circuit(Storable):
         """
         from fsim._qec.finding_detectors import with_detectors
 
-        return self._holding(with_detectors(self._listing))
+        return self._derived(with_detectors(self._listing))
 
     def shortest_error(self, *, timeout: float = 30) -> "ShortestError":
         """The fewest faults that together flip an observable and no detector.
@@ -643,7 +651,7 @@ def read_listing(text: str, name: str, language: str | None = None) -> Listing:
 
         return import_text(text, name)
     try:
-        return parse(text, name)
+        return parse(text, name, ANY_RECORD)
     except CircuitError as error:
         from fsim._interop.stim.text import stim_can_read
 

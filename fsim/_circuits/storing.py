@@ -3,8 +3,7 @@
 import numpy as np
 
 from fsim._language.gates import BY_NAME, GATES
-from fsim._language.listing import Listing, Source
-from fsim._language.targets import INDEX_LIMIT
+from fsim._language.listing import ANY_RECORD, Listing, Source
 from fsim._language.validation import validated
 from fsim._stored import Data
 
@@ -17,6 +16,7 @@ def data_of_listing(listing: Listing) -> Data:
         **{name: getattr(listing, name) for name in _COLUMNS},
         "file": listing.source.name,
         "file_lines": listing.source.lines,
+        **({"joins": list(joins.values())} if (joins := listing.source.joins) else {}),
     }
 
 
@@ -28,5 +28,6 @@ def listing_of_data(data: Data) -> Listing:
             raise ValueError(f"This circuit was pickled by a later version of fsim, with the gate {name}.")
         codes[stored] = BY_NAME[name].code
     columns = {name: data[name] for name in _COLUMNS}
-    listing = Listing(**columns, source=Source(data["file"], data["file_lines"]))
-    return validated(listing._replace(gates=codes[listing.gates]), INDEX_LIMIT)
+    joins = {lines[0]: lines for lines in data.get("joins", ())}
+    listing = Listing(**columns, source=Source(data["file"], data["file_lines"], joins=joins))
+    return validated(listing._replace(gates=codes[listing.gates]), ANY_RECORD)

@@ -5,6 +5,7 @@ from fsim._drawing.arrangement import arrange
 from fsim._drawing.timeline import draw_timeline
 from fsim._drawing.worldlines import draw_worldlines
 from fsim._language.listing import Listing
+from fsim._language.validation import require_records
 from fsim._stored import Data, Storable
 
 _IS_SVG = {"text": False, "timeline-text": False, "svg": True, "timeline-svg": True}
@@ -33,6 +34,7 @@ class Diagram(Storable):
         self._is_svg = _IS_SVG[type]
         limits = whole_number(max_sites, "max_sites", 1), whole_number(max_columns, "max_columns", 1)
         width = whole_number(max_width, "max_width", 1)
+        require_records(listing, 0)
         picture = arrange(listing, *limits, split_modes=self._is_svg)
         self._text = draw_worldlines(picture) if self._is_svg else draw_timeline(picture, width)
 

@@ -1,7 +1,6 @@
 """The stored form of a circuit: its instructions in columns, with loops as REPEAT and END instructions."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +8,12 @@ import numpy as np
 from fsim._base.arrays import Bytes, Column, Floats, Indices, Integers, bounds_of, ranges, whole_number
 from fsim._base.errors import LimitError
 from fsim._language.gates import DEFAULTS, END, GATES, IS_BRACE, REPEAT, Gate
-from fsim._language.targets import INDEX_LIMIT
+from fsim._language.targets import INDEX_LIMIT, JOINED
 
 MAX_DEPTH = 100
 MAX_STEPS = 10**12
+# As the number of earlier measurements, it lets a circuit look back by any amount. Running the circuit checks that.
+ANY_RECORD = INDEX_LIMIT
 
 
 def mode_count(count: int | None, needed: int = 0, name: str = "num_modes") -> int:
@@ -52,13 +53,31 @@ class Totals(NamedTuple):
 
 
 class Source(NamedTuple):
-    """The file that a circuit's first lines came from. Lines appended later continue its numbering."""
+    """Where a circuit came from.
 
-    name: str = ""
-    lines: int = 0
+    A circuit that was read has the line numbers of its text. One that was made from it has those of its own
+    printed text, and `origins` then gives the line of the file that each of its first lines came from.
+    """
+
+    name: str = ""  # Of the file.
+    lines: int = 0  # How many lines were read.
+    origins: Integers | None = None
+    # stim joins neighbouring lines of one gate. By the first of those lines: the line of each group of targets.
+    joins: Mapping[int, list[int]] = {}
 
     def place(self, line: int) -> str:
+        if self.origins is not None and line <= len(self.origins) and self.origins[line - 1]:
+            return f"line {line} (from {self.name}:{self.origins[line - 1]})"
         return f"{self.name}:{line}" if self.name and line <= self.lines else f"line {line}"
+
+    def after_change(self, lines: Integers) -> "Source":
+        """The source once the instructions that have these line numbers are numbered as they print."""
+        if not self.name:
+            return Source()
+        if self.origins is None:
+            return Source(self.name, origins=np.where(lines <= self.lines, lines, 0))
+        origins = np.append(self.origins, 0)
+        return Source(self.name, origins=origins[np.minimum(lines, len(origins)) - 1])
 
 
 class Listing(NamedTuple):
@@ -91,6 +110,17 @@ class Listing(NamedTuple):
 
     def instruction_of_target(self, at: int) -> int:
         return int(np.searchsorted(self.target_bounds, at, side="right")) - 1
+
+    def line_of(self, instruction: int, product: int) -> int:
+        """The line on which one of an instruction's products, or plain targets, was written."""
+        first = int(self.lines[instruction])
+        lines = self.source.joins.get(first, [first])
+        each, rest = divmod(int(np.count_nonzero(self.targets_of(instruction) & JOINED == 0)), len(lines))
+        return lines[product // each] if each and not rest else first
+
+    def as_printed(self) -> "Listing":
+        """The same listing, with the line numbers of its printed text."""
+        return self._replace(lines=np.arange(1, self.size + 1), source=self.source.after_change(self.lines))
 
     def leading_args(self) -> Floats:
         """Each instruction's first argument, or its gate's default."""
@@ -157,17 +187,27 @@ def top_level(listing: Listing) -> Iterator[tuple[int, int]]:
 
 
 class ListingBuilder:
-    """A listing that grows at its end, in amortised constant time a target."""
+    """A listing that grows at its end, in amortised constant time a target.
+
+    Once it has grown, its lines are those of its printed text.
+    """
 
     def __init__(self, start: Listing = EMPTY) -> None:
         self._columns = [Column(column) for column in start[:6]]  # type: ignore[arg-type]
         self.totals = start.totals
         self.source = start.source
         self._view: Listing | None = start
+        self._has_grown = False
 
-    @cached_property
-    def last_line(self) -> int:
-        return int(self._columns[3].view().max(initial=self.source.lines))
+    @property
+    def size(self) -> int:
+        return self._columns[0].size
+
+    def _lines_as_printed(self) -> tuple[Column, Source]:
+        if self._has_grown:
+            return self._columns[3], self.source
+        printed = self.view().as_printed()
+        return Column(printed.lines), printed.source
 
     def view(self) -> Listing:
         if self._view is None:
@@ -177,8 +217,8 @@ class ListingBuilder:
         return self._view
 
     def add_instruction(self, gate: Gate, codes: Any, args: Sequence[float], totals: Totals) -> None:
-        gates, target_bounds, arg_bounds, lines, targets, values = self._columns
-        line = self.last_line + 1
+        gates, target_bounds, arg_bounds, _, targets, values = self._columns
+        lines, source = self._lines_as_printed()
         for column in gates, target_bounds, arg_bounds, lines:
             column.reserve(1)
         values.reserve(len(args))
@@ -189,19 +229,22 @@ class ListingBuilder:
         gates.append(gate.code)
         target_bounds.append(targets.size)
         arg_bounds.append(values.size)
-        lines.append(line)
-        self.totals, self.last_line = self.totals.then(totals), line
+        lines.append(gates.size)
+        self._columns[3], self.source, self._has_grown = lines, source, True
+        self.totals = self.totals.then(totals)
 
     def add(self, other: Listing) -> None:
         target_bounds = other.target_bounds[1:] + self._columns[4].size
         arg_bounds = other.arg_bounds[1:] + self._columns[5].size
-        lines = other.lines + self.last_line
-        pieces: list[Any] = [other.gates, target_bounds, arg_bounds, lines, other.targets, other.args]
-        last_line = int(lines.max(initial=self.last_line))
+        numbers = np.arange(self.size + 1, self.size + other.size + 1)
+        pieces: list[Any] = [other.gates, target_bounds, arg_bounds, numbers, other.targets, other.args]
+        lines, source = self._lines_as_printed()
+        columns = [*self._columns[:3], lines, *self._columns[4:]]
         # Allocation is the one thing that can fail, so it comes before any column changes.
-        for column, piece in zip(self._columns, pieces, strict=True):
+        for column, piece in zip(columns, pieces, strict=True):
             column.reserve(len(piece))
         self._view = None
-        for column, piece in zip(self._columns, pieces, strict=True):
+        for column, piece in zip(columns, pieces, strict=True):
             column.extend(piece)
-        self.totals, self.last_line = self.totals.then(other.totals), last_line
+        self._columns, self.source, self._has_grown = columns, source, True
+        self.totals = self.totals.then(other.totals)

@@ -12,6 +12,7 @@ from fsim._language.listing import MAX_DEPTH, MAX_STEPS, Listing, Totals
 from fsim._language.printer import error_at, error_in_instruction, quote_instruction, shorten
 from fsim._language.targets import (
     INDEX,
+    JOINED,
     KIND,
     MODE,
     QUBIT,
@@ -83,6 +84,9 @@ def validated(listing: Listing, earlier: int = 0, line_text: Callable[[int], str
     if fault == Fault.NONE:
         return Listing(*listing[:6], totals, listing.source)
     line = int(listing.lines[instruction])
+    if fault == Fault.EARLY_RECORD:
+        before = listing.targets[listing.target_bounds[instruction] : at]
+        line = listing.line_of(instruction, int(np.count_nonzero(before & JOINED == 0)))
     text = line_text(line) if line_text else quote_instruction(listing, instruction)
     if fault in (Fault.DEPTH, Fault.STEPS):
         depth = _deepest(listing)
@@ -98,7 +102,11 @@ def require_steps_within_limit(before: Totals, added: Totals) -> None:
 
 
 def require_records(listing: Listing, earlier: int) -> None:
-    """Check that a listing cut out of a larger circuit finds every record that it names."""
+    """Check that a listing which runs after `earlier` measurements finds every bit that it names.
+
+    A circuit may look back past its own start, as a part of a longer one. Kernels do not check where they read
+    the record, so this comes before any of them: `folded_steps` calls it on the way to every program.
+    """
     if listing.totals.borrowed > earlier:
         validated(listing, earlier)
 

@@ -17,7 +17,7 @@ class Instruction(NamedTuple):
     gate: Gate
     targets: Indices | list[int]  # Target codes.
     args: Sequence[float]
-    line: int  # The user's line, which errors name. What a pass makes of an instruction keeps its line.
+    line: int  # The line that errors name. What a pass makes of an instruction keeps its line.
 
 
 class Loop(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from fsim._base.arrays import Indices, ranges
 from fsim._base.errors import CircuitError
 from fsim._language.gates import BY_NAME, Args, Gate, Takes, Trait
-from fsim._language.listing import Listing, Source
+from fsim._language.listing import Listing
 from fsim._language.printer import error_in_instruction
 from fsim._language.targets import product_bounds
 from fsim._language.validation import first_nonunitary
@@ -22,7 +22,7 @@ def _groups_backwards(gate: Gate, codes: Indices) -> Indices:
 
 
 class Inverse(Pass):
-    """The unitary becomes its inverse, global phase included. The lines are numbered afresh."""
+    """The unitary becomes its inverse, global phase included."""
 
     def instruction(self, instruction: Instruction) -> Iterable[Item]:
         gate, args = instruction.gate, instruction.args
@@ -48,5 +48,4 @@ class Inverse(Pass):
             raise error_in_instruction(
                 CircuitError, self.listing, blocker, "only a unitary circuit has an inverse"
             )
-        inverse = super().result()
-        return inverse._replace(lines=np.arange(1, inverse.size + 1), source=Source())
+        return super().result()

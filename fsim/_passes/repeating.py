@@ -1,5 +1,7 @@
 """A circuit as the body of a loop."""
 
+import numpy as np
+
 from fsim._base.errors import LimitError
 from fsim._language.gates import END, REPEAT
 from fsim._language.listing import EMPTY, MAX_STEPS, Listing, ListingBuilder, make_listing
@@ -17,4 +19,6 @@ def repeated(listing: Listing, count: int) -> Listing:
     builder = ListingBuilder(make_listing([(REPEAT, [], [count])]))
     builder.add(listing)
     builder.add(make_listing([(END, [], [])]))
-    return validated(builder.view(), listing.totals.borrowed)
+    loop = validated(builder.view(), listing.totals.borrowed)
+    # The braces come from no line of the source.
+    return loop._replace(source=listing.source.after_change(np.pad(listing.lines, 1)))

@@ -14,6 +14,7 @@ from fsim._base.arrays import Integers, bounds_of, real_number
 from fsim._language.gates import END, REPEAT
 from fsim._language.listing import Listing
 from fsim._language.printer import quote_instruction
+from fsim._language.targets import product_bounds
 from fsim._program.ops import OpTrait, ops_with
 from fsim._qec.channel_laws import channel_laws
 from fsim._qec.lightest import lightest_logical
@@ -51,7 +52,7 @@ class ShortestError(Storable):
         faults: The faults, which indexing and iterating give too. Each has its `line`, the `passes` of the
             loops around it (from 1, outermost first), the text of its `instruction`, and the `detectors` and
             `observables` that it flips. Its `string` is what the noise applies, or what was measured if
-            `is_readout`.
+            `is_readout`. The line is that of `str(circuit)`, unless the circuit is a text or file as it was read.
         lower_bound: No such sequence has fewer faults than this.
 
     Examples:
@@ -127,6 +128,15 @@ def _passes(circuit: Traceable, stretches: Sequence[Stretch], stretch: int, op: 
     return tuple(int(number) + 1 for number in np.unravel_index(run, loops)) if loops else ()
 
 
+def _line(circuit: Traceable, op: int) -> int:
+    """The line of an op's targets. The ops of an instruction take its groups of targets in turn."""
+    listing, origins = circuit.listing, circuit.program.ops["origin"]
+    origin = int(origins[op])
+    size = listing.gate(origin).group_size(len(listing.args_of(origin)))
+    group = int(np.count_nonzero(origins[:op] == origin)) // math.ceil(size / MASK_BITS)
+    return listing.line_of(origin, group * size % (len(product_bounds(listing.targets_of(origin))) - 1))
+
+
 def _matrix(keys: Sequence[bytes], rows: int) -> Any:
     targets: Integers = np.frombuffer(b"".join(keys), TARGET).astype(np.int64)
     bounds = bounds_of([len(key) // TARGET.itemsize for key in keys])
@@ -179,7 +189,7 @@ def shortest_error(listing: Listing, timeout: float) -> ShortestError:
         stretch, index = int(np.searchsorted(stretch_ends, channel, "right")), int(channels.sources[channel])
         op, targets = circuit.program.ops[index], np.frombuffer(keys[column], TARGET).tolist()
         faults[stretch, index, members] = Fault(
-            int(circuit.listing.lines[op["origin"]]),
+            _line(circuit, index),
             _passes(circuit, stretches, stretch, index),
             quote_instruction(circuit.listing, int(op["origin"])),
             circuit.product(op, members),

@@ -60,7 +60,7 @@ def test_append_takes_python_values(arguments, kind, text):
         (("M", range(10**12)), fsim.LimitError, "2\\^26"),
         (("PHASE", [0], math.nan), fsim.CircuitError, "finite"),
         (("PHASE", [0], 1j), fsim.CircuitError, "real number"),
-        (("DETECTOR", ["rec[-2]"]), fsim.CircuitError, "before the first"),
+        (("DETECTOR", [2]), fsim.CircuitError, "takes measurement records"),
         (("REPEAT", [], 3), fsim.CircuitError, "body \\* count"),
         (("NOPE", [0]), fsim.CircuitError, "no gate"),
     ],
@@ -126,7 +126,7 @@ def test_a_loop_body_that_looks_back_cannot_run_alone():
     assert Circuit("M 0") + pickle.loads(pickle.dumps(body)) * 2 == Circuit(
         "M 0\nREPEAT 2 {\nCONTROL rec[-1] g0\nM 0\n}"
     )
-    for use in (body.compile_sampler, body.to_stim, lambda: Circuit() + body):
+    for use in (body.compile_sampler, body.to_stim, (Circuit() + body).compile_sampler):
         with pytest.raises(fsim.CircuitError, match="before the first measurement"):
             use()
 

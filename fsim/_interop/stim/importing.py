@@ -1,18 +1,26 @@
-"""From a stim.Circuit to a listing on qubits."""
+"""From a stim.Circuit to a listing on qubits.
+
+Each of stim's instructions becomes lines of fsim's language, which the parser then reads. A circuit that was read
+from text is *marked*: each tag holds the instruction's line, a colon, and then the gate of `dialect.py` that it
+stands for, if any.
+"""
 
 import math
 import warnings
 from collections.abc import Iterator
 from functools import cache
+from itertools import groupby
 
+import numpy as np
 import stim
 
 from fsim._algebra.majorana_string import MajoranaString, paulis_of, power_of, require_hermitian, string_from
 from fsim._base.errors import CircuitError, LimitError
 from fsim._interop.stim import dialect
 from fsim._interop.stim.lines import numbers
+from fsim._interop.stim.readout import Misreading, with_misreadings
 from fsim._language.arguments import SUM_SLACK
-from fsim._language.listing import MAX_DEPTH, Listing
+from fsim._language.listing import ANY_RECORD, MAX_DEPTH, Listing, Source
 from fsim._language.parser import parse
 from fsim._language.printer import shorten
 from fsim._language.validation import depth_cause
@@ -28,6 +36,7 @@ _MEASURED = {"MX": "X", "MY": "Y", "MXX": "XX", "MYY": "YY", "MZZ": "ZZ"}
 _BASES = {"X": (["H"], ["H"]), "Y": (["S_DAG", "H"], ["H", "S"])}
 _CHANNELS = {"PAULI_CHANNEL_1": list("XYZ"), "PAULI_CHANNEL_2": [a + b for a in "IXYZ" for b in "IXYZ"][1:]}
 _CHAIN = ("E", "ELSE_CORRELATED_ERROR")
+_NEVER_JOINED = {*_ANNOTATIONS, *_CHAIN, "QUBIT_COORDS"}
 
 
 @cache
@@ -106,19 +115,47 @@ def _within_one(chances: list[float]) -> list[float]:
     return kept
 
 
-def _of_dialect(tag: str, item: stim.CircuitInstruction) -> list[str]:
-    if item.name != "SPP":
-        return list(dialect.translate(tag, [target.value for target in item.targets_copy()], []))
-    strings = [require_hermitian(_multiplied(group)) for group in item.target_groups()]
+def _pauli_channel(words: list[str], chances: list[float], groups: list[Group]) -> Iterator[str]:
+    """The outcomes that can happen.
+
+    stim decomposes a fault into Paulis on both qubits of a pair. So if no outcome names one of them, a last one
+    that never happens does.
+    """
+    outcomes = {word: chance for word, chance in zip(words, _within_one(chances), strict=True) if chance}
+    if any(set(letters) == {"I"} for letters in zip(*outcomes, strict=True)):
+        outcomes["ZZ"] = 0.0
+    if outcomes:
+        products = (_product(word, group) for group in groups for word in outcomes)
+        yield f"CHANNEL{numbers(outcomes.values())} {' '.join(products)}"
+
+
+def _of_dialect(tag: str, carrier: str, groups: list[Group]) -> list[str | Misreading]:
+    targets = [target for group in groups for target in group]
+    if carrier == "DETECTOR":
+        chances = dialect.misreadings(tag)
+        return [Misreading(-target.value, *chances) for target in targets]
+    if carrier != "SPP":
+        return list(dialect.translate(tag, [target.value for target in targets], []))
+    strings = [require_hermitian(_multiplied(group)) for group in groups]
     return list(dialect.translate(tag, [], [_target_text(string) for string in strings if string.weight]))
 
 
-class Importer:
-    """Collects in `lines` the text of fsim for stim's instructions. If `is_disguised`, a tag is a gate of the dialect."""
+def _likeness(item: stim.CircuitInstruction | stim.CircuitRepeatBlock) -> object:
+    """It is equal for the neighbours that stim would have joined into one instruction, but for their marks."""
+    if isinstance(item, stim.CircuitRepeatBlock) or item.name in _NEVER_JOINED:
+        return object()
+    return item.name, item.tag.partition(":")[2], item.gate_args_copy()
 
-    def __init__(self, num_qubits: int, is_disguised: bool = False) -> None:
-        self._is_disguised = is_disguised
-        self.lines: list[str] = []
+
+class Importer:
+    """Collects in `lines` the text of fsim for stim's instructions."""
+
+    def __init__(self, num_qubits: int, is_marked: bool = False) -> None:
+        self._is_marked, self._num_qubits = is_marked, num_qubits
+        self.lines: list[str | Misreading] = []
+        self._origins: list[int] = []  # For each of those, the line that was read.
+        self._line = 0
+        self._joins: dict[int, list[int]] = {}
         self.depth, self.has_sweep_bits = 0, False
         self.tagged: dict[str, None] = {}  # The names that had a user's tag, each with its tag, in order.
         self._constant = f"q{num_qubits}"  # A qubit that stays in |0>, for bits with a fixed value.
@@ -163,10 +200,7 @@ class Importer:
             products = [f"{letter}{target.value}" for target in targets for letter in "XYZ"]
             yield f"HERALDED_CHANNEL{numbers(_within_one(args))} {' '.join(products)}"
         elif name in _CHANNELS:
-            chances = _within_one(args)
-            words = [word for word, chance in zip(_CHANNELS[name], chances, strict=True) if chance]
-            if words:
-                yield f"CHANNEL{numbers(filter(None, chances))} {' '.join(_product(w, g) for g in groups for w in words)}"
+            yield from _pauli_channel(_CHANNELS[name], args, groups)
         elif name in ("RX", "RY", "MRX", "MRY"):
             before, after = _BASES[name[-1]]
             for layer in _layers(groups):
@@ -200,6 +234,11 @@ class Importer:
         name = "CHANNEL" if len(chances) > 1 else "ERROR"
         self.lines[self._chain_line] = f"{name}{numbers(chances)} {' '.join(products)}" if chances else ""
 
+    def move_to(self, line: int) -> None:
+        """What follows comes from this line of the text."""
+        self._origins += [self._line] * (len(self.lines) - len(self._origins))
+        self._line = line
+
     def open_block(self, repeat_count: int) -> None:
         if self.depth == MAX_DEPTH:
             raise LimitError(depth_cause(self.depth + 1))
@@ -214,41 +253,75 @@ class Importer:
         self.lines.append("}")
         self._chain = []
 
+    def _read_run(self, run: list[stim.CircuitInstruction], tag: str) -> None:
+        """Instructions that differ only in their targets become one."""
+        first, name = run[0], run[0].name
+        if name in _CHAIN:
+            self._extend_chain(first)
+            return
+        parts = [item.target_groups() for item in run]
+        groups = [group for part in parts for group in part]
+        if len(run) > 1 and groups:
+            lines = [int(item.tag.partition(":")[0]) for item in run]
+            lines = [line for line, part in zip(lines, parts, strict=True) for _ in part]
+            self._joins[lines[0]] = lines
+            self.move_to(lines[0])
+        self._chain = self._chain if name in _ANNOTATIONS else []
+        if tag:
+            self.lines += _of_dialect(tag, name, groups)
+        else:
+            self.lines += self._translate(name, first.gate_args_copy(), groups)
+
     def read(self, circuit: stim.Circuit) -> None:
-        for item in circuit:
+        runs = (list(run) for _, run in groupby(circuit, _likeness))
+        for run in runs if self._is_marked else ([item] for item in circuit):
+            item, tag = run[0], ""
+            if self._is_marked:
+                line, _, tag = item.tag.partition(":")
+                self.move_to(int(line))
             if isinstance(item, stim.CircuitRepeatBlock):
                 self.open_block(item.repeat_count)
                 self.read(item.body_copy())
                 self.close_block()
                 continue
-            tag = item.tag
-            if tag and not self._is_disguised:
-                self.tagged[f"{item.name}[{tag}]"], tag = None, ""
+            if item.tag and not self._is_marked:
+                self.tagged[f"{item.name}[{item.tag}]"] = None
             try:
-                if tag:
-                    self._chain = []
-                    self.lines += _of_dialect(tag, item)
-                    continue
-                if item.name in _CHAIN:
-                    self._extend_chain(item)
-                    continue
-                self._chain = self._chain if item.name in _ANNOTATIONS else []
-                self.lines += self._translate(item.name, item.gate_args_copy(), item.target_groups())
+                self._read_run(run, tag)
             except ValueError as error:
-                written = tag + str(item).partition("]")[2] if tag else str(item)
+                written = (tag or item.name) + str(item).partition("]")[2] if self._is_marked else str(item)
                 raise CircuitError(f"Cannot convert `{shorten(written)}`: {error}.") from None
 
+    def listing(self, source: Source) -> Listing:
+        """What has been read, with any open blocks closed. An error in marked text has its cause and its line."""
+        self.lines += ["}"] * self.depth
+        self.move_to(self._line)
+        lines, origins = with_misreadings(self.lines, self._origins, self._num_qubits)
+        try:
+            listing = parse("\n".join(lines), earlier=ANY_RECORD)
+        except (CircuitError, LimitError) as error:
+            if not self._is_marked or error.line is None:
+                raise
+            cause = str(error).splitlines()[0].removeprefix(f"line {error.line}: ")
+            raise type(error)(cause, origins[error.line - 1]) from None
+        if listing.totals.qubits < self._num_qubits:
+            listing = parse("\n".join([*lines, f"ROT(0) q{self._num_qubits - 1}"]), earlier=ANY_RECORD)
+        if not self._is_marked:
+            return listing.as_printed()
+        read = np.array([*origins, self._line])[listing.lines - 1]
+        return listing._replace(lines=read, source=source._replace(joins=self._joins))
 
-def import_circuit(circuit: stim.Circuit, is_disguised: bool = False) -> Listing:
-    """The same circuit on qubits. Tags and qubit coordinates, which change no result in stim, are left out."""
-    importer = Importer(circuit.num_qubits, is_disguised)
+
+def import_circuit(circuit: stim.Circuit, source: Source | None = None) -> Listing:
+    """The same circuit on qubits. Tags and qubit coordinates, which change no result in stim, are left out.
+
+    A circuit that has a `source` is marked.
+    """
+    importer = Importer(circuit.num_qubits, is_marked=source is not None)
     importer.read(circuit)
     dialect.warn_of_gates_in_tags("\n".join(importer.tagged))
     if importer.has_sweep_bits:
         warnings.warn(
             "The circuit has sweep bits. They are read as 0, as stim's samplers read them.", stacklevel=3
         )
-    listing = parse("\n".join(importer.lines))
-    if listing.totals.qubits < circuit.num_qubits:
-        return parse("\n".join([*importer.lines, f"ROT(0) q{circuit.num_qubits - 1}"]))
-    return listing
+    return importer.listing(source or Source())

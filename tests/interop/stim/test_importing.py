@@ -95,7 +95,6 @@ def test_feedback_converts(line):
         ("MPP X0*Z0", "not Hermitian"),
         ("CX 0 rec[-1]", "cannot be changed"),
         ("PAULI_CHANNEL_1(0.333334, 0.333334, 0.333334) 0", "more than 1"),
-        ("DETECTOR rec[-2]", "before the first measurement"),
         ("ELSE_CORRELATED_ERROR(0.1) X0", "rest of its chain"),
         ("H[oops 0", "tag wasn't closed"),
         ("NOPE 0", "NOPE"),
@@ -154,7 +153,7 @@ def test_a_channel_a_little_over_1_gives_its_last_outcomes_what_is_left(line, ch
 @pytest.mark.parametrize(
     ("text", "line", "words"),
     [
-        ("# one\nRX 0\nDETECTOR rec[-1]\nNOPE 0", 3, "before the first measurement"),
+        ("# one\nRX 0\nM 99999999\nNOPE 0", 3, "too large"),
         ("OBSERVABLE_INCLUDE(0) X1\nNOPE 0", 1, "Pauli observables"),
         ("E(0.1) X0\nH 0\nELSE_CORRELATED_ERROR(0.1) X0\nNOPE", 3, "chain"),
         ("H 0\nREPEAT 2 {\nH 0", 2, "never closed"),
