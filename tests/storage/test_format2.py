@@ -69,7 +69,7 @@ def test_a_resume_file_of_circuit_files_still_counts(decoder, tmp_path):
 
 
 # The tasks whose rows must not count: those whose circuit was wrong, and by decoder, those that it decoded wrongly.
-CORRECTED_CIRCUITS = []
+CORRECTED_CIRCUITS = ["memory_on_idle_tetrons"]
 CORRECTED_DECODING = {"bposd": ["surface_code"]}  # Its 27 faults and 18 detectors had the order clamped to 9.
 
 
