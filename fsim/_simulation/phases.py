@@ -56,8 +56,14 @@ def in_effect(phases: Phases, state: State) -> tuple[Integers, Floats]:
     return modes[live], to_radians(turns[live])
 
 
-def _parity_string(modes: Integers) -> MajoranaString:
+def parity_string(modes: Integers) -> MajoranaString:
     return string_from(0, [2 * mode + side for mode in modes.tolist() for side in (0, 1)])
+
+
+def split_modes(string: MajoranaString, phases: Phases) -> Integers:
+    """The modes with a phase of which a string has just one Majorana. Other phases leave the string as it is."""
+    held = set(string.majoranas) if phases else set()
+    return np.array(sorted(j >> 1 for j in held if j ^ 1 not in held and j >> 1 in phases), np.int64)
 
 
 def _expectation(state: State, string: MajoranaString) -> complex:
@@ -88,20 +94,19 @@ def expectation(phases: Phases, state: State, string: MajoranaString) -> complex
     D† P D is P times cos(t) - i sin(t) Z for each mode with a phase t of which P holds one Majorana. The
     terms that do not vanish form a coset of the products of those parities Z that are determined.
     """
-    held = set(string.majoranas) if phases else set()
-    split = np.array(sorted(j >> 1 for j in held if j ^ 1 not in held and j >> 1 in phases), np.int64)
+    split = split_modes(string, phases)
     if not len(split):
         return _expectation(state, string)
     assert isinstance(state, CliffordState)
     angles = to_radians(np.array([phases[mode] for mode in split.tolist()]))
     factors = np.array([np.cos(angles), -1j * np.sin(angles)])
-    strings = [*map(_parity_string, split[:, None]), string]
+    strings = [*map(parity_string, split[:, None]), string]
     syndromes = state.syndromes(program_of(strings, state.layout))
     solutions = gf2.null_space(gf2.unpack(syndromes, 64 * syndromes.shape[1]).T)
     if not len(solutions) or not solutions[-1, -1]:
         return 0
     relations, start = solutions[:-1, :-1], solutions[-1, :-1]
-    signs = state.expectations(program_of([_parity_string(split[row]) for row in relations], state.layout))
+    signs = state.expectations(program_of([parity_string(split[row]) for row in relations], state.layout))
     links = scipy.sparse.csr_array(relations, dtype=np.int32)
     count, groups = scipy.sparse.csgraph.connected_components(links.T @ links)
     sums = []
@@ -109,7 +114,7 @@ def expectation(phases: Phases, state: State, string: MajoranaString) -> complex
         modes = groups == group
         own = relations[:, modes].any(axis=1)
         sums.append(_sum_over_products(relations[own][:, modes], signs[own], start[modes], factors[:, modes]))
-    return _expectation(state, string * _parity_string(split[start])) * math.prod(sums)
+    return _expectation(state, string * parity_string(split[start])) * math.prod(sums)
 
 
 def rotate_covariance(matrix: Floats, modes: Integers, angles: Floats) -> None:

@@ -5,15 +5,14 @@ import numpy as np
 from fsim._algebra.majorana_string import MajoranaString
 from fsim._base.arrays import Integers
 from fsim._base.errors import NotSimulableError
-from fsim._base.turns import to_radians
 from fsim._engines.gaussian_state import GaussianState
 from fsim._engines.near_clifford.state import NearCliffordState
 from fsim._engines.state import CliffordState, State
 from fsim._kernels import gf2
-from fsim._language.angles import format_angle
 from fsim._program.layout import SPARE, Layout
 from fsim._program.rows import hermitian_product, program_of
 from fsim._simulation.evolution import Evolution
+from fsim._simulation.phased_stabilizers import phased_stabilizers
 from fsim._simulation.purification import rows_of_sites
 
 # An expectation this close to 0, 1 or -1 is that.
@@ -61,15 +60,6 @@ def _of_mixed_state(state: State, size: Layout) -> list[MajoranaString] | None:
     return [string if sign > 0 else -string for string, sign in zip(strings, signs.tolist(), strict=True)]
 
 
-def _split_modes(strings: list[MajoranaString]) -> set[int]:
-    """The modes of which some string has just one Majorana. A phase on any other leaves the state as it is."""
-    modes: set[int] = set()
-    for string in strings:
-        held = set(string.majoranas)
-        modes.update(index >> 1 for index in held if index ^ 1 not in held)
-    return modes
-
-
 def stabilizers_of(run: Evolution) -> list[MajoranaString]:
     """Raises NotSimulableError if the state is no stabilizer state, pure or mixed."""
     if any(run.partners.number) and not isinstance(run.state, CliffordState):
@@ -79,9 +69,7 @@ def stabilizers_of(run: Evolution) -> list[MajoranaString]:
         strings = None if clifford is None else clifford.stabilizers(run.size)
     if strings is None:
         raise NotSimulableError(f"The state has no list of stabilizers, as {run.departure} is not Clifford.")
-    split = _split_modes(strings) if run.phases else set()
-    for mode, turn in run.phases.items():
-        if mode in split:
-            phase = f"PHASE({format_angle(float(to_radians(np.array(turn))))}) on mode {mode}"
-            raise NotSimulableError(f"{phase} is not Clifford, so the state has no list of stabilizers.")
-    return strings
+    if not run.phases:
+        return strings
+    assert isinstance(run.state, CliffordState)
+    return phased_stabilizers(strings, run.phases, run.state)
