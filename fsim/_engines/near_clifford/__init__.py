@@ -4,7 +4,8 @@ A circuit passes through four stages, each in a file of its own.
 
 1. `mirror` runs the Clifford part on the stabilizer engine's tableau, and leaves a few *events*: rotations,
    measurements and feedback on the columns that a rotation has reached.
-2. `agenda` delays each event until a measurement needs it, and fuses rotations about one axis.
+2. `agenda` delays each event until a measurement needs it, and fuses rotations about one axis. The oldest
+   of many wait in its `backlog`.
 3. `basis` follows the events in a small tableau, which tells the active columns from the dormant ones.
 4. `vectors` holds the amplitudes of the active columns, one vector for each independent component.
 

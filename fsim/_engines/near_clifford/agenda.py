@@ -2,13 +2,18 @@
 
 A rotation that no measurement needs is never run. One that is run late keeps its column dormant until then,
 and meanwhile takes in later rotations about its axis. Both keep the vectors narrow.
+
+When thousands wait, the older half makes room. It is run if the state is narrow with every rotation applied, so a
+long run on a few qubits takes constant memory. Otherwise it goes on waiting, in the `backlog`.
 """
 
 import math
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
+from fsim._base.memory import require_memory
 from fsim._engines.near_clifford import mirror_kernel
+from fsim._engines.near_clifford.backlog import Backlog, Item, Page, bytes_a_rotation
 from fsim._engines.near_clifford.basis import Basis, eighths_of
 from fsim._engines.near_clifford.mirror import Event
 from fsim._engines.near_clifford.paulis import (
@@ -20,54 +25,61 @@ from fsim._engines.near_clifford.paulis import (
     is_negative,
     sign_of,
 )
-from fsim._engines.near_clifford.vectors import Angles, Vectors
+from fsim._engines.near_clifford.vectors import Vectors
 
 _MIRROR, _MEASUREMENT, _FEEDBACK = map(
     int, (mirror_kernel.MIRROR, mirror_kernel.MEASUREMENT, mirror_kernel.FEEDBACK)
 )
-# Past this many waiting events, and 8 for each mirror qubit, the older half is run. That keeps the work linear.
+# Past this many waiting events, and 8 for each mirror qubit, the older half goes. That keeps the work linear.
 _MOST_WAITING = 4096
 _SPARE_NUMBERS = 256
+NARROW = 20  # The amplitudes of so many columns are cheap for one shot.
 
 
-class Item(NamedTuple):
-    """An event that waits. Feedback that passes it changes the sign of `string`, and not that in `event`."""
-
-    event: Event
-    string: Pauli
-    angles: Angles  # Empty unless it is a rotation. Copies of an agenda share it, so it is never changed.
+def _axis(string: Pauli) -> tuple[int, ...]:
+    """A key for a string without its sign. Masks that differ by a shift of 61 bits would hash alike."""
+    return string.x, string.z, string.x.bit_length(), string.z.bit_length()
 
 
 class Agenda:
     """Items are numbered in the order of the circuit, and sets of them are masks.
 
     With a `lookahead`, so many measurements may wait too, and the one that needs the fewest rotations runs first.
+    Rotations that nothing needs are run to make room only if no vector grows beyond the width `narrow`.
     """
 
-    def __init__(self, basis: Basis, lookahead: int = 0) -> None:
-        self.basis, self._lookahead = basis, lookahead
+    def __init__(self, basis: Basis, lookahead: int = 0, narrow: int = NARROW) -> None:
+        self.basis, self._lookahead, self._narrow = basis, lookahead, narrow
+        self._backlog = Backlog()  # All of it comes before all the items.
         # By key: what each measurement adds to the bit that the Clifford part recorded.
         self.outcomes: dict[int, Sign] = {}
         self._clear()
 
     def _clear(self) -> None:
-        self.items: dict[int, Item] = {}
+        self._items: dict[int, Item] = {}
         self._needs: dict[int, int] = {}  # All the items that must run before each.
         self._index = PauliIndex()
         self._count = self._waiting = self._rotations = self._measurements = 0
-        self._latest_about: dict[tuple[int, int], int] = {}  # The last rotation about each axis.
+        self._latest_about: dict[tuple[int, ...], int] = {}  # The last rotation about each axis.
         self._number_of_key: dict[int, int] = {}
 
     def copy(self, vectors: Vectors) -> "Agenda":
         twin = Agenda(self.basis)
         vars(twin).update(
             {
-                name: value.copy() if isinstance(value, dict | PauliIndex) else value
+                name: value.copy() if isinstance(value, dict | PauliIndex | Backlog) else value
                 for name, value in vars(self).items()
             }
         )
         twin.basis = self.basis.copy(vectors)
         return twin
+
+    def waiting(self) -> Iterator[Item]:
+        """All that has not been run, in the order of the circuit."""
+        return chain(self._backlog, self._items.values())
+
+    def backlog_size(self) -> int:
+        return sum(len(page.items) for page in self._backlog.pages)
 
     def _blockers(self, string: Pauli) -> int:
         return self._index.anticommuting(string) & self._waiting
@@ -81,20 +93,25 @@ class Agenda:
             items &= ~found
         return found
 
-    def enter(self, item: Item) -> None:
-        """Put an item at the end, as it is."""
+    def restore(self, rotation: Item) -> None:
+        """Put a stored rotation at the end, and run nothing."""
+        self._enter(rotation)
+        if self._is_full():
+            self._set_aside(self._older_half())
+
+    def _enter(self, item: Item) -> None:
         number, event = self._count, item.event
         if event.kind == _FEEDBACK:  # It passes earlier items, at the price of their signs.
             source = self._number_of_key.get(event.key)
             blockers = 0 if source is None else 1 << source
         else:
             blockers = self._blockers(item.string)
-        self.items[number], self._needs[number] = item, self._with_needs(blockers)
+        self._items[number], self._needs[number] = item, self._with_needs(blockers)
         self._count, self._waiting = number + 1, self._waiting | 1 << number
         self._index.multiply(1 << number, item.string)
         if item.angles:
             self._rotations |= 1 << number
-            self._latest_about[item.string.x, item.string.z] = number
+            self._latest_about[_axis(item.string)] = number
         elif event.kind == _MEASUREMENT:
             self._measurements |= 1 << number
             self._number_of_key[event.key] = number
@@ -102,7 +119,7 @@ class Agenda:
     def _remove(self, number: int) -> Item:
         self._waiting ^= 1 << number
         del self._needs[number]
-        return self.items.pop(number)
+        return self._items.pop(number)
 
     def _feed_back(self, event: Event, earlier: int) -> None:
         """Apply feedback before a mask of items that came before it."""
@@ -110,16 +127,33 @@ class Agenda:
         if not bit.power and not bit.parity:
             return
         self.basis.apply(event.string, bit)
-        for number in bits_of(self._blockers(event.string) & earlier):
-            item = self.items[number]
-            self.items[number] = item._replace(string=self.basis.vectors.shortened(item.string.times(bit)))
+        self._add_sign(self._items, self._blockers(event.string) & earlier, bit)
+        for page in self._backlog.pages:
+            self._add_sign(page.items, page.blockers(event.string), bit)
+
+    def _add_sign(self, items: dict[int, Item], numbers: int, bit: Sign) -> None:
+        for number in bits_of(numbers):
+            item = items[number]
+            items[number] = item._replace(string=self.basis.vectors.shortened(item.string.times(bit)))
 
     def _measure(self, event: Event, string: Pauli) -> None:
         self.basis.vectors.op = event.op
         self.outcomes[event.key] = self.basis.measure(string, event.draw).times(sign_of(event.string))
 
-    def _run(self, items: int) -> None:
-        """Run a mask of items that holds all that they need."""
+    def _rotate(self, rotations: list[Item]) -> None:
+        for event, string, angles in rotations:
+            self.basis.vectors.op = event.op
+            self.basis.rotate(string, angles)
+
+    def _run(self, items: int, *later: Pauli) -> None:
+        """Run a mask of items that holds all the items that they need.
+
+        What they need of the backlog runs first, with what some later strings need of it.
+        """
+        if self._backlog.pages:
+            chosen = (self._items[number] for number in bits_of(items & self._waiting))
+            strings = (item.string for item in chosen if item.event.kind != _FEEDBACK)
+            self._rotate(self._backlog.take_light_cone(chain(later, strings)))
         for number in bits_of(items & self._waiting):
             event, string, angles = self._remove(number)
             if angles:
@@ -133,26 +167,27 @@ class Agenda:
 
     def clear_way_for(self, string: Pauli) -> None:
         """Run what stands between the basis and a measurement of this string."""
-        self._run(self._with_needs(self._blockers(string)))
+        self._run(self._with_needs(self._blockers(string)), string)
 
     def run_all(self) -> None:
+        self._rotate(self._backlog.take_all())
         self._run(self._waiting)
 
     def _add_rotation(self, event: Event) -> None:
         string, blockers = event.string, self._blockers(event.string)
-        if not blockers and self.basis.is_determined(string):
+        if not blockers and self.basis.is_determined(string) and not self._backlog.blocks(string):
             return
-        number = self._latest_about.get((string.x, string.z), -1)
-        if number not in self.items or blockers >> number:
-            self.enter(Item(event, string, {NO_VARIABLES: event.angle}))
+        number = self._latest_about.get(_axis(string), -1)
+        if number not in self._items or blockers >> number:
+            self._enter(Item(event, string, {NO_VARIABLES: event.angle}))
             return
-        item = self.items[number]
+        item = self._items[number]
         sign, angles = item.string.times(string), item.angles.copy()
         total = angles.pop(sign.parity, 0.0) + (-event.angle if is_negative(sign) else event.angle)
         if eighths_of(total) != 0:
             angles[sign.parity] = math.remainder(total, math.pi)
         if angles:
-            self.items[number] = item._replace(angles=angles)
+            self._items[number] = item._replace(angles=angles)
         else:
             self._remove(number)
 
@@ -167,15 +202,50 @@ class Agenda:
                     break
         self._run(self._needs[best] | 1 << best)
 
+    def _is_full(self) -> bool:
+        return len(self._items) > _MOST_WAITING + 8 * len(self.basis.xs.strings)
+
+    def _older_half(self) -> int:
+        return (1 << list(self._items)[len(self._items) // 2]) - 1
+
+    def _stays_narrow(self) -> bool:
+        """Whether all the waiting rotations could run, and make no vector wide that is not so already."""
+        most = max(self._narrow, self.basis.vectors.width())
+        if len(self.basis.xs.strings) <= most:
+            return True
+        trial = self.basis.copy(self.basis.vectors.copy_as(Vectors))
+        for _, string, angles in self.waiting():
+            trial.rotate(string, angles)
+            if trial.vectors.peak > most:
+                return False
+        return True
+
+    def _set_aside(self, older: int) -> None:
+        """Move the rotations in a mask of the first items to the backlog. Its other events are run."""
+        self._run(self._with_needs(older & self._waiting & ~self._rotations))
+        count, qubits = self.backlog_size() + len(self._items), len(self.basis.xs.strings)
+        require_memory(count * bytes_a_rotation(qubits), f"Holding more than {count:,} waiting rotations")
+        older &= self._waiting
+        items = {number: self._items.pop(number) for number in bits_of(older)}
+        self._backlog.pages.append(Page(items, self._index.among(older), older))
+        self._renumber()
+
+    def _renumber(self) -> None:
+        items = self._items.values()
+        self._clear()
+        for item in items:
+            self._enter(item)
+
     def _tidy(self) -> None:
         """Keep the masks short."""
-        if len(self.items) > _MOST_WAITING + 8 * len(self.basis.xs.strings):
-            self._run((1 << list(self.items)[len(self.items) // 2]) - 1)
-        if self._count > 2 * len(self.items) + _SPARE_NUMBERS:
-            items = self.items.values()
-            self._clear()
-            for item in items:
-                self.enter(item)
+        if self._is_full():
+            if self._stays_narrow():
+                self._rotate(self._backlog.take_all())
+                self._run(self._older_half())
+            else:
+                self._set_aside(self._older_half())
+        if self._count > 2 * len(self._items) + _SPARE_NUMBERS:
+            self._renumber()
 
     def add(self, event: Event) -> None:
         if event.kind == _MIRROR:
@@ -186,7 +256,7 @@ class Agenda:
             self.clear_way_for(event.string)
             self._measure(event, event.string)
         elif event.kind in (_FEEDBACK, _MEASUREMENT):
-            self.enter(Item(event, event.string, {}))
+            self._enter(Item(event, event.string, {}))
             if len(self._number_of_key) > self._lookahead:
                 self._run_cheapest_measurement()
         else:
@@ -205,8 +275,9 @@ class Agenda:
     def close_circuit(self) -> None:
         """Forget what only the last circuit's program gives a meaning: its keys, and the numbers of its ops."""
         self.outcomes = {}
-        for number in reversed(self.items):
-            item = self.items[number]
-            if item.event.op < 0:
-                break
-            self.items[number] = item._replace(event=item.event._replace(op=-1))
+        for items in (self._items, *(page.items for page in reversed(self._backlog.pages))):
+            for number in reversed(items):
+                item = items[number]
+                if item.event.op < 0:
+                    return
+                items[number] = item._replace(event=item.event._replace(op=-1))

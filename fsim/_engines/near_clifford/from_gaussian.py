@@ -46,11 +46,19 @@ def _rotations_to_vacuum(matrix: Floats) -> list[tuple[int, int, float]]:
     return _givens_rotations(matrix)
 
 
+def _largest_spread(matrix: Floats) -> int:
+    """The size in modes of the largest set of Majoranas that covariances tie together."""
+    import scipy.sparse  # Samplers load this module, and start sooner without it.
+
+    links = scipy.sparse.csr_array(np.abs(matrix) > _ROUNDING)
+    _, cluster_of = scipy.sparse.csgraph.connected_components(links)
+    return (int(np.bincount(cluster_of[FIRST_MAJORANA_ROW:]).max(initial=0)) + 1) // 2
+
+
 def preparation(state: GaussianState, layout: Layout, reason: str) -> Program:
     """A program that makes the state. `reason` names what calls for that, for the refusal if it is too large."""
     matrix = state.block(np.arange(state.layout.rows), copies=3)
-    spread = np.count_nonzero(np.abs(matrix[FIRST_MAJORANA_ROW:]) > _ROUNDING, axis=1) > 1
-    modes = (np.count_nonzero(spread) + 1) // 2
+    modes = _largest_spread(matrix)
     if modes > MOST_MODES:
         raise NotSimulableError(
             f"The Gaussian engine cannot run {reason}, and its state is spread over {modes:,} modes. "

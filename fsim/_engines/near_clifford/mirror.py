@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fsim._base.arrays import Indices, Integers, Structs
+from fsim._base.memory import require_memory
 from fsim._engines.near_clifford import mirror_kernel
-from fsim._engines.near_clifford.paulis import MINUS, Pauli, hermitian
+from fsim._engines.near_clifford.paulis import MINUS, Pauli, Sign, hermitian, is_negative
 from fsim._engines.stabilizer_state import StabilizerState
 from fsim._program.interpreter import INTERPRETED_OPS, RECORDED, Shot
 from fsim._program.ops import Coverage, Op
@@ -28,6 +29,9 @@ class Chunk(NamedTuple):
     events: Structs
     factors: Indices
 
+    def measures(self) -> bool:
+        return bool((self.events["kind"] == mirror_kernel.MEASUREMENT).any())
+
 
 class Event(NamedTuple):
     kind: int
@@ -47,11 +51,14 @@ class Mirroring:
     ) -> None:
         self._program, self._tableau, self._shot = program, tableau, shot
         table, columns, first_bit = tableau.table, tableau.layout.rows // 2, int(shot.counts[RECORDED])
+        bits = len(shot.record) - first_bit
+        require_memory(8 * bits, f"A record of {bits:,} measurements on the near-Clifford engine")
+        self._settled = 0  # How many of its bits `settle` has dealt with.
         self._mirror = mirror = mirror_kernel.Mirror(
             places=np.empty(columns, np.int64),
             qubit_at=np.empty(64 * table.width, np.int32),
             mask=np.zeros(table.width, np.int64),
-            keys=np.zeros(len(shot.record) - first_bit, np.int64),
+            keys=np.zeros(bits, np.int64),
             events=np.empty(_CHUNK_EVENTS, mirror_kernel.EVENT),
             factors=np.empty(16 * (_CHUNK_EVENTS + columns), np.int32),
             counts=np.zeros(mirror_kernel.FIRST_BIT + 1, np.int64),
@@ -82,6 +89,29 @@ class Mirroring:
         """The bits of the record that events add to, and the keys of those events."""
         bits = np.flatnonzero(self._mirror.keys)
         return bits + self._mirror.counts[mirror_kernel.FIRST_BIT], self._mirror.keys[bits] - 1
+
+    def settle(self, outcomes: dict[int, Sign]) -> None:
+        """Add the outcomes of all events so far to the record. Later feedback reads those bits as any other."""
+        first_bit = int(self._mirror.counts[mirror_kernel.FIRST_BIT])
+        start, self._settled = self._settled, int(self._shot.counts[RECORDED]) - first_bit
+        keys = self._mirror.keys[start : self._settled]
+        bits = np.flatnonzero(keys)
+        flips = [is_negative(outcomes[key - 1]) for key in keys[bits].tolist()]
+        self._shot.record[first_bit + start + bits] ^= np.array(flips, np.bool_)
+        keys[bits] = 0
+
+
+def rotation_count(program: Program) -> float:
+    """The rotations off the Clifford angles, with loops counted out."""
+    total, passes = 0.0, [1.0]
+    for code, start, stop, param in program.ops[["code", "start", "stop", "param"]].tolist():
+        if code == Op.LOOP:
+            passes.append(passes[-1] * param)
+        elif code == Op.END:
+            passes.pop()
+        elif code in (Op.ROTATION, Op.LEAK):
+            total += passes[-1] * (stop - start)
+    return total
 
 
 def events_of(chunks: Iterable[Chunk], program: Program) -> Iterator[Event]:

@@ -75,17 +75,26 @@ class PauliIndex:
         twin._with_x, twin._with_z = self._with_x.copy(), self._with_z.copy()
         return twin
 
+    def among(self, members: int) -> "PauliIndex":
+        """The index of just the strings in a mask."""
+        part = PauliIndex()
+        for own, whole in ((part._with_x, self._with_x), (part._with_z, self._with_z)):
+            own.update((qubit, mask & members) for qubit, mask in whole.items())
+        return part
+
     def multiply(self, members: int, string: Pauli) -> None:
         """Note that each string in a mask is multiplied by another. A new number starts as the identity."""
-        for qubit in bits_of(string.x):
-            self._with_x[qubit] ^= members
-        for qubit in bits_of(string.z):
-            self._with_z[qubit] ^= members
+        for index, mask in ((self._with_x, string.x), (self._with_z, string.z)):
+            while mask:  # From the top, which on long masks is quicker than `bits_of`.
+                qubit = mask.bit_length() - 1
+                index[qubit] ^= members
+                mask ^= 1 << qubit
 
     def anticommuting(self, string: Pauli) -> int:
         members = 0
-        for qubit in bits_of(string.x):
-            members ^= self._with_z[qubit]
-        for qubit in bits_of(string.z):
-            members ^= self._with_x[qubit]
+        for index, mask in ((self._with_z, string.x), (self._with_x, string.z)):
+            while mask:
+                qubit = mask.bit_length() - 1
+                members ^= index[qubit]
+                mask ^= 1 << qubit
         return members

@@ -1,8 +1,9 @@
 """Any state of modes and qubits, as a stabilizer tableau in front of a few amplitudes."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import combinations
+from itertools import combinations, islice
 from typing import Self
 
 import numpy as np
@@ -13,12 +14,13 @@ from fsim._base.errors import NotSimulableError
 from fsim._base.memory import require_memory
 from fsim._engines.gaussian_state import GaussianState
 from fsim._engines.near_clifford import regions, storing
-from fsim._engines.near_clifford.agenda import Agenda
+from fsim._engines.near_clifford.agenda import NARROW, Agenda
+from fsim._engines.near_clifford.backlog import bytes_a_rotation
 from fsim._engines.near_clifford.basis import Basis
 from fsim._engines.near_clifford.factors import restriction_of
 from fsim._engines.near_clifford.from_gaussian import preparation
-from fsim._engines.near_clifford.mirror import MIRRORED_OPS, Mirroring, events_of
-from fsim._engines.near_clifford.paulis import Pauli, hermitian, is_negative, sign_of
+from fsim._engines.near_clifford.mirror import MIRRORED_OPS, Mirroring, events_of, rotation_count
+from fsim._engines.near_clifford.paulis import Pauli, hermitian, sign_of
 from fsim._engines.near_clifford.vectors import Amplitudes, TooWide, Vectors
 from fsim._engines.near_clifford.width import excess, run_within_memory
 from fsim._engines.restriction import Restriction, even_products
@@ -35,9 +37,11 @@ from fsim._program.rows import program_of
 from fsim._program.work import Work
 from fsim._stored import Data
 
-# Up to this width, amplitudes are made without first finding the peak, and those made for a query are kept.
-_NARROW = 20
-_ROUNDING = 1e-14
+_CHUNKS_AT_ONCE = 64  # A run holds the events of no more chunks than these, however long it is.
+_LONG_BACKLOG = (
+    1 << 15
+)  # A run that has added so many rotations to the backlog needs room for all of its own.
+_WHOLE_BITS = 1e-12  # An entropy this close to a whole number is that number.
 
 
 def _integers(bits: Bools) -> list[int]:
@@ -50,6 +54,15 @@ def _answering() -> Iterator[None]:
         yield
     except TooWide as error:
         raise NotSimulableError(f"The answer needs an active width of {excess(error)}.") from None
+
+
+def _require_room_to_wait(program: Program, qubits: int) -> None:
+    count = rotation_count(program)
+    require_memory(
+        count * bytes_a_rotation(qubits),
+        f"Holding the {count:,.0f} rotations of this circuit",
+        "They are too wide for the near-Clifford engine to run, so they wait until a measurement needs them.",
+    )
 
 
 class NearCliffordState(State):
@@ -99,13 +112,19 @@ class NearCliffordState(State):
             return unknown
         tableau, agenda = self._tableau.copy(), self._agenda_copy()
         mirroring = Mirroring(program, tableau, self._places, shot, skips_loss=shot.draw >= 0)
-        chunks = list(mirroring.chunks())
-        if len(mirroring.places) > _NARROW and any(len(chunk.events) > 1 for chunk in chunks):
-            trial = agenda.copy(agenda.basis.vectors.copy_as(Vectors))
-            run_within_memory(trial, events_of(chunks, program))
-        agenda.add_all(events_of(chunks, program))
-        bits, keys = mirroring.open_bits()
-        shot.record[bits] ^= np.array([is_negative(agenda.outcomes[key]) for key in keys.tolist()], np.bool_)
+        remaining, long_backlog = mirroring.chunks(), agenda.backlog_size() + _LONG_BACKLOG
+        while chunks := list(islice(remaining, _CHUNKS_AT_ONCE)):
+            if len(mirroring.places) > NARROW and any(
+                len(chunk.events) > 1 and chunk.measures() for chunk in chunks
+            ):
+                trial = agenda.copy(agenda.basis.vectors.copy_as(Vectors))
+                run_within_memory(trial, events_of(chunks, program), len(chunks) < _CHUNKS_AT_ONCE)
+            agenda.add_all(events_of(chunks, program))
+            mirroring.settle(agenda.outcomes)
+            agenda.outcomes.clear()
+            if agenda.backlog_size() > long_backlog:
+                _require_room_to_wait(program, len(mirroring.places))
+                long_backlog = sys.maxsize
         agenda.close_circuit()
         self._hold(tableau)
         self._places, self._agenda = mirroring.places, agenda
@@ -137,13 +156,13 @@ class NearCliffordState(State):
 
     def _keep(self, agenda: Agenda) -> None:
         """Spare later queries the rotations that one has run, unless that leaves the state wider."""
-        if agenda.basis.vectors.width() <= max(_NARROW, self._agenda.basis.vectors.width()):
+        if agenda.basis.vectors.width() <= max(NARROW, self._agenda.basis.vectors.width()):
             self._agenda = agenda
 
     def expectations(self, strings: Program) -> Floats:
         x, z, phases = self._tableau.images(strings)
         values, inside = np.zeros(string_count(strings)), np.flatnonzero(~self._outside(x).any(axis=1))
-        agenda, most = self._agenda_copy(), _NARROW
+        agenda, most = self._agenda_copy(), NARROW
         with _answering():
             for at, string in zip(inside, self._on_mirror(x[inside], z[inside], phases[inside]), strict=True):
                 vectors = agenda.basis.vectors
@@ -151,8 +170,7 @@ class NearCliffordState(State):
                     agenda, most = self._agenda_copy(), vectors.peak
                 values[at] = _expectation(agenda, string)
         self._keep(agenda)
-        values[np.abs(values) < _ROUNDING] = 0
-        return np.where(np.abs(values) > 1 - _ROUNDING / 10, np.sign(values), values)
+        return values + 0.0
 
     def covariance(self, modes: int) -> Floats:
         require_memory(32 * modes**2, f"The covariance matrix of {modes:,} modes")
@@ -187,7 +205,7 @@ class NearCliffordState(State):
             for string in strings:
                 agenda.clear_way_for(string)
             entropy = len(rows) // 2 - regions.missing_bits(agenda.basis, strings)
-        return float(round(entropy)) if abs(entropy - round(entropy)) < 100 * _ROUNDING else entropy
+        return float(round(entropy)) if abs(entropy - round(entropy)) < _WHOLE_BITS else entropy
 
     def restricted(self, rows: Integers) -> Restriction:
         """What the even strings on some rows show of the state."""

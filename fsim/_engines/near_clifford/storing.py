@@ -3,7 +3,8 @@
 import numpy as np
 
 from fsim._engines.near_clifford import mirror_kernel
-from fsim._engines.near_clifford.agenda import Agenda, Item
+from fsim._engines.near_clifford.agenda import Agenda
+from fsim._engines.near_clifford.backlog import Item
 from fsim._engines.near_clifford.basis import Basis
 from fsim._engines.near_clifford.mirror import Event
 from fsim._engines.near_clifford.paulis import NO_VARIABLES, Pauli
@@ -21,7 +22,7 @@ def to_data(agenda: Agenda) -> Data:
             str(number): {"columns": component.columns.copy(), "amplitudes": component.content}
             for number, component in enumerate(basis.vectors.distinct())
         },
-        "rotations": [[*item.string[:3], item.angles[NO_VARIABLES]] for item in agenda.items.values()],
+        "rotations": [[*item.string[:3], item.angles[NO_VARIABLES]] for item in agenda.waiting()],
     }
 
 
@@ -36,5 +37,5 @@ def from_data(data: Data) -> Agenda:
     for x, z, power, angle in data["rotations"]:
         string = Pauli(x, z, power)
         event = Event(int(mirror_kernel.ROTATION), string, angle, key=0, recorded=0, draw=0.0, op=-1)
-        agenda.enter(Item(event, string, {NO_VARIABLES: angle}))
+        agenda.restore(Item(event, string, {NO_VARIABLES: angle}))
     return agenda

@@ -23,6 +23,8 @@ from fsim._engines.near_clifford.paulis import (
 Angles = dict[Parity, float]
 
 BEYOND_ANY_MEMORY = 40
+# One vector's expectation is 0, 1 or -1 if it is this close. A product over vectors may be far smaller.
+_ROUNDING = 1e-15
 _COPIES = 3  # A vector, and the room to set it aside while shots go different ways.
 
 
@@ -221,5 +223,6 @@ class Amplitudes(Vectors):
             zero, one = amplitude_kernel.weigh(
                 _floats(amplitudes), 0, len(amplitudes), *component.masks(string)
             )
-            value *= (zero - one) / (zero + one)
+            mean = (zero - one) / (zero + one)
+            value *= round(mean) if abs(mean - round(mean)) < _ROUNDING else mean
         return value

@@ -16,7 +16,7 @@ from fsim._program.program import Program
 _PATIENCE = 5000
 
 
-def run_within_memory(agenda: Agenda, events: Iterable[Event]) -> None:
+def run_within_memory(agenda: Agenda, events: Iterable[Event], are_last: bool = True) -> None:
     """Run events on an agenda that holds no amplitudes. Raises TooWide if those would not fit."""
     vectors, patience = agenda.basis.vectors, _PATIENCE
     for event in events:
@@ -26,7 +26,7 @@ def run_within_memory(agenda: Agenda, events: Iterable[Event]) -> None:
             raise TooWide(vectors.peak, vectors.peak_op, is_peak=False)
     agenda.finish_measurements()
     if not fits_width(vectors.peak):
-        raise TooWide(vectors.peak, vectors.peak_op)
+        raise TooWide(vectors.peak, vectors.peak_op, is_peak=are_last)
 
 
 def excess(error: TooWide) -> str:

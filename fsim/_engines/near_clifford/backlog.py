@@ -1,0 +1,101 @@
+"""Old rotations that no measurement has needed, and that would make a vector wide if they all ran.
+
+The agenda knows for each of its events all the earlier ones that it needs, which takes quadratic memory. So it
+hands its oldest rotations over to this backlog, a page at a time. Here the light cone of a string is found only
+when it is asked for, by one sweep from the latest rotation to the earliest.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fsim._engines.near_clifford.mirror import Event
+from fsim._engines.near_clifford.paulis import Pauli, PauliIndex
+from fsim._engines.near_clifford.vectors import Angles
+
+
+class Item(NamedTuple):
+    """An event that waits. Feedback that passes it changes the sign of `string`, and not that in `event`."""
+
+    event: Event
+    string: Pauli
+    angles: Angles  # Empty unless it is a rotation. Copies of an agenda share it, so it is never changed.
+
+
+def bytes_a_rotation(qubits: int) -> int:
+    """Roughly what a waiting rotation takes: its objects, its two masks, and its bits in an index."""
+    return 800 + qubits // 2
+
+
+@dataclass
+class Page:
+    """Some rotations by their numbers, which ascend. Copies share the index, so it is never changed."""
+
+    items: dict[int, Item]
+    index: PauliIndex
+    waiting: int  # The mask of the items.
+
+    def blockers(self, string: Pauli) -> int:
+        return self.index.anticommuting(string) & self.waiting
+
+
+class _Span:
+    """Independent strings. What commutes with these commutes with all that were added."""
+
+    def __init__(self) -> None:
+        self.strings: list[Pauli] = []
+        self._reduced: dict[
+            int, tuple[int, int]
+        ] = {}  # By the top bit of x, or if that is 0, minus that of z.
+
+    def add(self, string: Pauli) -> bool:
+        """Return whether the string is independent of the earlier ones."""
+        x, z = string.x, string.z
+        while x or z:
+            top = x.bit_length() or -z.bit_length()
+            if top not in self._reduced:
+                self._reduced[top] = x, z
+                self.strings.append(string)
+                return True
+            x, z = x ^ self._reduced[top][0], z ^ self._reduced[top][1]
+        return False
+
+
+class Backlog:
+    def __init__(self, pages: Iterable[Page] = ()) -> None:
+        self.pages = list(pages)  # The oldest first.
+
+    def copy(self) -> "Backlog":
+        return Backlog(Page(page.items.copy(), page.index, page.waiting) for page in self.pages)
+
+    def __iter__(self) -> Iterator[Item]:
+        return (item for page in self.pages for item in page.items.values())
+
+    def blocks(self, string: Pauli) -> bool:
+        return any(page.blockers(string) for page in reversed(self.pages))
+
+    def take_light_cone(self, strings: Iterable[Pauli]) -> list[Item]:
+        """Remove the rotations that must run before these strings, and return them in the order of the circuit.
+
+        A rotation must if it anticommutes with one of the strings, or with a later rotation that must.
+        """
+        span, taken = _Span(), []
+        for string in strings:
+            span.add(string)
+        for page in reversed(self.pages):
+            needed = 0
+            for string in span.strings:
+                needed |= page.blockers(string)
+            while needed:
+                number = needed.bit_length() - 1
+                item, bit = page.items.pop(number), 1 << number
+                needed, page.waiting = needed ^ bit, page.waiting ^ bit
+                taken.append(item)
+                if span.add(item.string):
+                    needed |= page.blockers(item.string) & bit - 1
+        self.pages = [page for page in self.pages if page.items]
+        return taken[::-1]
+
+    def take_all(self) -> list[Item]:
+        taken, self.pages = list(self), []
+        return taken
