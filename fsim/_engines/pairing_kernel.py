@@ -86,9 +86,11 @@ def open_part(program: Program, labels: Indices, state: Matching, string: int) -
 
 @inlined
 def _evolve(program: Program, labels: Indices, state: Matching, op: Struct, string: int) -> bool:
-    if op["code"] != Op.CLIFFORD_ROTATION:
+    if op["code"] != Op.CLIFFORD_ROTATION and op["code"] != Op.DECAY:
         return False
     opened, a, b, sign = open_part(program, labels, state, string)
+    if op["code"] == Op.DECAY:
+        return opened == 0
     if opened == 2:  # The rotation takes g_a to -(-1)^sign g_b, and g_b to (-1)^sign g_a.
         of_a, of_b = state.partner[a], state.partner[b]
         _pair(state.partner, b, of_a >> 1, (of_a ^ sign ^ 1) & 1)

@@ -21,7 +21,7 @@ from fsim._stored import Data
 
 class PairingState(CliffordState):
     name = "pairing"
-    coverage = Coverage("The pairing engine", [*INTERPRETED_OPS, Op.CLIFFORD_ROTATION])
+    coverage = Coverage("The pairing engine", [*INTERPRETED_OPS, Op.CLIFFORD_ROTATION, Op.DECAY])
 
     def __init__(self, layout: Layout) -> None:
         require_memory(self.bytes_for(layout), f"A state of {layout}")

@@ -18,6 +18,8 @@ from fsim._lowering.assembly import Lowered
 from fsim._lowering.pending import Interference
 from fsim._lowering.refusals import mention
 
+_OFF_CLIFFORD = "gates off the Clifford angles"
+
 
 class Obstacle(NamedTuple):
     """The instruction that rules an engine out."""
@@ -64,7 +66,7 @@ ENGINES = (
         PairingState,
         phases_wait=True,
         obstacle=_qubits,
-        may_stop=lambda lowered: lowered.first_long >= 0,
+        may_stop=lambda lowered: lowered.first_long >= 0 or lowered.first_decay >= 0,
     ),
     Engine("stabilizer", StabilizerState, phases_wait=True, follows=(PairingState,)),
     Engine("Gaussian", GaussianState, phases_wait=False, follows=(PairingState,), obstacle=_not_quadratic),
@@ -119,11 +121,17 @@ def candidates(
             )
         except Interference as found:
             # Its traceback would make a cycle, which keeps the current state in memory once that is replaced.
-            clash, reason = found.with_traceback(None), "gates off the Clifford angles"
+            clash, reason = found.with_traceback(None), _OFF_CLIFFORD
             continue
         obstacle = _obstacle(engine, listing, lowered)
-        if obstacle is None and (current is None or isinstance(current, (engine.state, *engine.follows))):
+        is_open = obstacle is None and (
+            current is None or isinstance(current, (engine.state, *engine.follows))
+        )
+        if is_open:
             yield Candidate(engine, lowered, reason, clash)
+        if lowered.first_decay >= 0:  # No later engine takes a loss for classical.
+            clash, reason = Interference(lowered.first_decay, lowered.first_decay), _OFF_CLIFFORD
+        elif is_open:
             reason = f"steps such as {mention(listing, lowered.first_long)}"
         elif obstacle and (not reason or isinstance(current, GaussianState)):
             reason = "qubits" if listing.totals.qubits else mention(listing, obstacle.instruction)

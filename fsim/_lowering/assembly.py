@@ -29,6 +29,7 @@ from fsim._lowering.draft import (
     note_length,
     open_loop,
 )
+from fsim._lowering.losses import mark_decays
 from fsim._lowering.rules import MOVES, OTHER_ANGLE, RELABELLINGS, ROTATION_PAIRS, ROTATION_RATES
 from fsim._lowering.steps import ADD_PHASE, HOLD_PHASE, Steps
 from fsim._lowering.string_writing import (
@@ -92,6 +93,7 @@ class Lowered(NamedTuple):
     steps: Steps  # Those that it was assembled from.
     first_long: int  # The first instruction that rotates or measures more than two Majoranas, or -1.
     keeps_fock: bool  # Whether every step takes Fock states to Fock states.
+    first_decay: int  # The first LOSS that is lowered as if its modes' occupations were definite, or -1.
 
 
 @inlined
@@ -371,4 +373,5 @@ def assemble(steps: Steps, listing: Listing, layout: Layout) -> Lowered:
     program = Program(
         draft.ops[:ops], steps.targets, heads, pool, listing.args, INDEX, layout.first_qubit_row
     )
-    return Lowered(_with_erasure_weights(trimmed(program), listing), steps, first_long, not leaves_fock)
+    program = _with_erasure_weights(trimmed(program), listing)
+    return Lowered(program, steps, first_long, not leaves_fock, mark_decays(program, listing))

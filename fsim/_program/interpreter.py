@@ -178,6 +178,7 @@ def interpret(
     """Run a program. Return FINISHED, or the index of the op that was refused or halted.
 
     `evolve(program, labels, state, op, at)` runs one gate of a unitary op that needs the engine, or returns False.
+    For DECAY it changes nothing, and returns whether the engine knows the mode's occupation to be definite.
     `measure(program, labels, state, string, draw)` returns the bit. A refused step changes nothing.
     """
     index = 0
@@ -202,6 +203,13 @@ def interpret(
                 if outcome == REFUSED:
                     return index
                 conclude(program, labels, op, string, outcome, shot)
+        elif code == Op.DECAY:
+            for string in range(op["start"], op["stop"], op["group"]):
+                if not evolve(program, labels, state, op, string):
+                    return index
+                strikes = shot.draw < 0 and happens(shot.stream, float(op["probability"]))
+                if strikes and measure(program, labels, state, string, shot.draw):
+                    apply_string(program, labels, string + 1)
         elif code != Op.LEAK and not run_shared(program, labels, op, shot):
             return index
         index += 1

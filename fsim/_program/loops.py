@@ -1,8 +1,8 @@
-"""Follow a program's loops, or wrap one around it."""
+"""Follow a program's loops, write them out, or wrap one around it."""
 
 import numpy as np
 
-from fsim._base.arrays import Integers, Struct, bounds_of
+from fsim._base.arrays import Integers, Struct, Structs, bounds_of
 from fsim._kernels.compiling import inlined
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
 from fsim._program.ops import OP, Op, make_ops
@@ -28,6 +28,23 @@ def follow_loop(op: Struct, index: int, passes_left: Integers) -> int:
         return index + int(op["jump"]) + 1
     passes_left[0] -= 1
     return index + 1
+
+
+def _visits(ops: Structs, start: int, stop: int) -> Integers:
+    """The ops in a range, in the order in which they run, without the braces of loops."""
+    pieces: list[Integers] = []
+    done = start
+    for opening in (start + np.flatnonzero(ops["code"][start:stop] == Op.LOOP)).tolist():
+        if opening >= done:
+            closing = opening + int(ops["jump"][opening])
+            body = np.tile(_visits(ops, opening + 1, closing), ops["param"][opening])
+            pieces, done = [*pieces, np.arange(done, opening), body], closing + 1
+    return np.concatenate([*pieces, np.arange(done, stop)])
+
+
+def unrolled(program: Program) -> Structs:
+    """The ops with their loops written out."""
+    return program.ops[_visits(program.ops, 0, len(program.ops))]
 
 
 def _resetting(layout: Layout) -> Program:

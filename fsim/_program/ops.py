@@ -36,6 +36,7 @@ class Op(IntEnum):
     HOLD_PHASE = auto()  # Note that a phase waits on mode `start`. param: the phase, as a turn.
     ADD_PHASE = auto()  # Add to the phase noted for mode `start`. param: the phase, as a turn.
     LEAK = auto()  # A ROTATION into an empty mode. It is noise, so the reference shot leaves it out.
+    DECAY = auto()  # With the probability, RESET a mode. Its occupation must be definite. It is noise too.
 
 
 class OpTrait(IntFlag):
@@ -76,6 +77,7 @@ _TRAITS = {
     Op.HOLD_PHASE: OpTrait.NONE,
     Op.ADD_PHASE: OpTrait.NONE,
     Op.LEAK: OpTrait.ON_STRINGS | OpTrait.NOISE | OpTrait.NEEDS_ENGINE,
+    Op.DECAY: OpTrait.ON_STRINGS | OpTrait.NOISE | OpTrait.NEEDS_ENGINE,
 }
 
 OP = np.dtype(

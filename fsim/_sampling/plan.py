@@ -15,6 +15,7 @@ from fsim._engines.table import candidates
 from fsim._kernels.random import new_stream
 from fsim._language.listing import Listing
 from fsim._lowering.assembly import Lowered, assemble, with_room_for_loss
+from fsim._lowering.losses import losses_as_resets, with_plain_losses
 from fsim._lowering.lower import folded_steps, without_phases
 from fsim._program.interpreter import DRAW_LIKELIER, RANDOM_OUTCOMES, Shot, new_shot
 from fsim._program.layout import Layout
@@ -33,27 +34,38 @@ class Reference(NamedTuple):
 
 
 class Plan:
-    def __init__(self, listing: Listing) -> None:
+    def __init__(self, listing: Listing, for_reference: bool = True) -> None:
+        """Without `for_reference`, the plan's reference shot may take a certain loss for a reset."""
         self.listing, self.totals = listing, listing.totals
-        self.layout = with_room_for_loss(Layout(self.totals.modes, self.totals.qubits), listing)
-        self._steps = folded_steps(listing)
+        self._plain = with_plain_losses(listing, for_reference)
+        self.layout = with_room_for_loss(Layout(self.totals.modes, self.totals.qubits), self._plain)
+        self._steps = folded_steps(self._plain)
         self._candidates = candidates(listing, self._lower)
         self._reference: Reference | None = None
         self._take_next_candidate()
+        # If a loss meets a superposition, the next engine has another program. So settle that before any use.
+        if self.candidate.lowered.first_decay >= 0 and self._may_stop() and not self._run_reference():
+            self._take_next_candidate()
 
     def _lower(self, phases_wait: bool) -> Lowered:
-        steps = without_phases(self._steps, self.layout.modes) if phases_wait else self._steps
-        return assemble(steps, self.listing, self.layout)
+        steps = (
+            without_phases(losses_as_resets(self._steps), self.layout.modes) if phases_wait else self._steps
+        )
+        return assemble(steps, self._plain, self.layout)
 
     def _take_next_candidate(self) -> None:
         self.candidate = next(self._candidates)
         self.program = self.candidate.lowered.program
         self.work = work_of(self.program)
 
+    def _may_stop(self) -> bool:
+        engine, lowered = self.candidate.engine, self.candidate.lowered
+        return self._reference is None and engine.may_stop(lowered) and not lowered.keeps_fock
+
     @cached_property
     def state_type(self) -> type[State]:
         """Of the engine that runs the circuit. Where the first candidate may stop midway, one run tells."""
-        while self.candidate.engine.may_stop(self.candidate.lowered) and not self._run_reference():
+        while self._may_stop() and not self._run_reference():
             self._take_next_candidate()
         return self.candidate.engine.state
 

@@ -27,7 +27,7 @@ class Sampler(Storable):
         self._compile(listing)
 
     def _compile(self, listing: Listing, stuck: Iterable[str] = ()) -> None:
-        self._plan = Plan(listing)
+        self._plan = Plan(listing, for_reference=self._detects)
         self._chooser = Chooser(self._plan, self._detects, stuck)
         if not self._detects:
             self._plan.require_state_memory()

@@ -19,6 +19,7 @@ from fsim._language.targets import INDEX_LIMIT, modes_named
 from fsim._language.validation import validated
 from fsim._lowering.assembly import Lowered, assemble, with_room_for_loss
 from fsim._lowering.carrying import Pending
+from fsim._lowering.losses import losses_as_resets, with_plain_losses
 from fsim._lowering.lower import folded_steps
 from fsim._lowering.pending import EARLIER, clifford_part, off_clifford
 from fsim._lowering.refusals import mention
@@ -134,9 +135,10 @@ class Evolution:
         return state if status == FINISHED else None
 
     def _try(
-        self, candidate: Candidate, listing: Listing, size: Layout, draw: float, tracks_phases: bool
+        self, candidate: Candidate, written: Listing, size: Layout, draw: float, tracks_phases: bool
     ) -> Shot | None:
         """Run a circuit on one engine and keep the result, or return None and change nothing."""
+        listing = with_plain_losses(written, for_reference=False)
         state, program = (
             self._state_for(candidate, self._room(size, listing)),
             candidate.lowered.program,
@@ -154,7 +156,7 @@ class Evolution:
         try:
             result = self._run(program, state, shot)
         except TooWide as error:
-            raise width_refusal(error, listing, program, candidate.clash) from None
+            raise width_refusal(error, written, program, candidate.clash) from None
         if result is None:
             if undo is None:
                 raise UnknownOp(f"The {state.name} engine refused a program that the table gave it.")
@@ -181,18 +183,18 @@ class Evolution:
         if self.partners.hinder(size):
             self._advance_past_partners(listing, draw, size)
             return
-        steps = folded_steps(listing, earlier=self.record.size)
-        layout = self.state.layout.including(*self._room(size, listing))
+        plain = with_plain_losses(listing, for_reference=False)
+        steps = folded_steps(plain, earlier=self.record.size)
+        layout = self.state.layout.including(*self._room(size, plain))
         pending: Pending | None = None
 
         def lower(phases_wait: bool) -> Lowered:
             nonlocal pending
-            pending = None
-            if phases_wait and (self.phases or off_clifford(steps.table).any()):
+            pending, own = None, losses_as_resets(steps) if phases_wait else steps
+            if phases_wait and (self.phases or off_clifford(own.table).any()):
                 pending = pending_table(self.phases, self.state, modes_named(listing.targets))
-            return assemble(
-                steps if pending is None else clifford_part(steps, pending, track=True), listing, layout
-            )
+                own = clifford_part(own, pending, track=True)
+            return assemble(own, plain, layout)
 
         for candidate in candidates(listing, lower, self.state):
             if shot := self._try(candidate, listing, size, draw, pending is not None):

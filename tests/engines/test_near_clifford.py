@@ -102,7 +102,7 @@ def test_a_simulator_draws_records_as_the_density_matrix_says(text):
     circuits(["free_two_mode", "free_half", "loss", "loss", "measure_short", *DETECTING], measure_all=True)
 )
 def test_loss_runs_on_the_gaussian_engine(text):
-    text += "\nLOSS(0.3) 0\nM 0\nDETECTOR rec[-1]"
+    text += "\nHALF(0.3) 0\nLOSS(0.3) 0\nM 0\nDETECTOR rec[-1]"
     sampler = fsim.Circuit(text).compile_sampler(seed=4)
     assert (sampler.engine, sampler.active_width) == ("gaussian", 0)
     assert_follows(sampler.sample(3000), dense.distribution(text))

@@ -8,6 +8,7 @@ from fsim._engines.gaussian_state import GaussianState
 from fsim._engines.stabilizer_state import StabilizerState
 from fsim._engines.table import ENGINES
 from fsim._lowering.assembly import assemble
+from fsim._lowering.losses import losses_as_resets
 from fsim._lowering.pending import clifford_part, nothing_pending
 from fsim._lowering.steps import steps_of
 from fsim._program.interpreter import DRAW_AT_RANDOM
@@ -28,7 +29,7 @@ from tests.support import dense
 
 LAYOUT = Layout(2, 2)
 UNKNOWN = 200  # The code of an op that nobody has written yet.
-# Lowered, with phases tracked, this has every op but that of LOSS.
+# Lowered, with phases tracked, this has every op but those of LOSS.
 TEXT = """
     HALF 0
     H q0
@@ -62,9 +63,9 @@ def plan_with(code):
     """A plan whose program measures, and then has one op with this code."""
     plan = Plan(as_listing(TEXT))
     steps = steps_of(plan.listing)
-    if code == Op.LEAK:
+    if code in (Op.LEAK, Op.DECAY):
         plan.listing = as_listing("M 0\nLOSS(0.5) 0")
-        steps = steps_of(plan.listing)
+        steps = steps_of(plan.listing) if code == Op.LEAK else losses_as_resets(steps_of(plan.listing))
     elif code != Op.ROTATION:
         steps = clifford_part(steps, nothing_pending(2), track=True)
     program = assemble(steps, plan.listing, LAYOUT).program

@@ -17,6 +17,7 @@ from fsim._engines.near_clifford.width import run_within_memory, width_refusal
 from fsim._engines.stabilizer_state import StabilizerState
 from fsim._kernels.random import new_stream
 from fsim._program.interpreter import DRAW_LIKELIER, new_shot
+from fsim._program.loops import unrolled
 from fsim._program.ops import Op
 from fsim._sampling.near_clifford.recording import Recording, with_unknown_signs
 from fsim._sampling.near_clifford.script import ScriptWriter
@@ -25,12 +26,12 @@ from fsim._sampling.near_clifford.stand_in import (
     StandIn,
     declared_parities,
     require_room_to_unroll,
-    unrolled,
 )
 from fsim._sampling.plan import Plan
 
 _LOOKAHEAD = 256
 _WORTH_REORDERING = 5  # Below this width, measurements keep their order.
+_NARROW = 10  # Up to this width, a plan may run rotations before any measurement needs them.
 _ROTATIONS = int(mirror_kernel.ROTATION), int(mirror_kernel.FRESH_ROTATION)
 
 
@@ -53,7 +54,7 @@ class Planning:
         self._mirroring = Mirroring(
             plan.program, StabilizerState(plan.layout), np.zeros(0, np.int64), self._shot, skips_loss=False
         )
-        self._chunks, ops = list(self._mirroring.chunks()), unrolled(plan)
+        self._chunks, ops = list(self._mirroring.chunks()), unrolled(plan.program)
         self.stand_in = StandIn(plan, ops, self._chunks, len(self._mirroring.places))
         self._variables = self.stand_in.probe_variables()
         self._fits_in_order = True
@@ -82,7 +83,7 @@ class Planning:
         return events_of(self._chunks, self._plan.program)
 
     def _schedule(self, lookahead: int) -> Schedule | TooWide:
-        agenda = Agenda(Basis(recording := Recording(self.stand_in.recorded)), lookahead)
+        agenda = Agenda(Basis(recording := Recording(self.stand_in.recorded)), lookahead, _NARROW)
         try:
             run_within_memory(agenda, with_unknown_signs(self._events(), self._variables))
         except TooWide as error:
@@ -126,7 +127,7 @@ class Planning:
                 stacklevel=2,
             )
         is_loss = (self._plan.program.ops["code"] == Op.LEAK).tolist()
-        agenda = Agenda(Basis(Amplitudes()), 0 if self._fits_in_order else _LOOKAHEAD)
+        agenda = Agenda(Basis(Amplitudes()), 0 if self._fits_in_order else _LOOKAHEAD, _NARROW)
         agenda.add_all(
             event for event in self._events() if not (event.kind in _ROTATIONS and is_loss[event.op])
         )

@@ -38,23 +38,6 @@ class Parities(NamedTuple):
     bits: Integers
 
 
-def _visits(ops: Structs, start: int, stop: int) -> Integers:
-    """The ops in a range, in the order in which they run, without the braces of loops."""
-    pieces: list[Integers] = []
-    done = start
-    for opening in (start + np.flatnonzero(ops["code"][start:stop] == Op.LOOP)).tolist():
-        if opening >= done:
-            closing = opening + int(ops["jump"][opening])
-            body = np.tile(_visits(ops, opening + 1, closing), ops["param"][opening])
-            pieces, done = [*pieces, np.arange(done, opening), body], closing + 1
-    return np.concatenate([*pieces, np.arange(done, stop)])
-
-
-def unrolled(plan: Plan) -> Structs:
-    ops = plan.program.ops
-    return ops[_visits(ops, 0, len(ops))]
-
-
 def require_room_to_unroll(plan: Plan) -> None:
     rotating = plan.program.ops[_is_among(plan.program.ops, Op.ROTATION, Op.LEAK, Op.LOOP, Op.END)]
     size = 4 * OP.itemsize * plan.work.ops + 64 * (plan.work.measurements + plan.totals.measurements)
