@@ -17,7 +17,7 @@ PURE = [*CLIFFORD, *MAGIC, *MAGIC, "measure", "measure", "loop"]
 NO_HIDDEN_BITS = [kind for kind in PURE if kind != "reset"]
 EVERYTHING = [*PURE, *NOISE, *HERALDS, "loss", "loss", "feedback", "reset"]
 # Whatever follows these lines runs on the near-Clifford engine.
-OPENING = "ROT(0.4) X0\n"
+OPENING = "ROT(0.4) X0\nROT(0.3) Y0\n"
 
 
 def any_circuit(kinds, **options):

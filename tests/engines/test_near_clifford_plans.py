@@ -48,7 +48,7 @@ def staircase(count):
     ],
 )
 def test_planning_narrows_a_circuit_and_keeps_its_distribution(text, width):
-    sampler = sampler_of(text)
+    sampler = sampler_of("ROT(0.3) Z0*Z1\n" + text)  # A global phase, which no Clifford engine takes.
     assert sampler.engine == "near_clifford"
     assert sampler.active_width == width
     assert_follows(sampler.sample(20_000), dense.distribution(text))
