@@ -5,6 +5,7 @@ An id changes only for the tasks on which a decoder was corrected, so that all o
 
 import hashlib
 import json
+import re
 from typing import Any
 
 from fsim._campaigns.bposd import OSD_ORDER, BpOsd, sweep_order
@@ -18,10 +19,24 @@ _FAULTS = {
     "heralds": "misjudged this circuit's heralds",
 }
 
+# A channel with up to three outcomes on one qubit, and then Z*Z with probability 0.
+_PADDED_CHANNEL = re.compile(
+    r"(CHANNEL\((?:[^,)]+, ){0,2}[^,)]+), 0\)((?:(?: [XYZ]\d+){1,3} Z\d+\*Z\d+)+)$", re.M
+)
+
+
+def _without_padding(circuit: str) -> str:
+    """The outcome that names the idle qubit of a converted PAULI_CHANNEL_2 never happens, and is no part of an id."""
+    return _PADDED_CHANNEL.sub(lambda line: line[1] + ")" + re.sub(r" Z\d+\*Z\d+", "", line[2]), circuit)
+
 
 def strong_id(job: Job, metadata: Any, revision: int | None = None, correction: str | None = None) -> str:
     """Resume files find their statistics by this digest, so what goes into it must never change."""
-    identity = {"fsim_circuit": job.circuit, "decoder": job.decoder_name, "json_metadata": metadata}
+    identity = {
+        "fsim_circuit": _without_padding(job.circuit),
+        "decoder": job.decoder_name,
+        "json_metadata": metadata,
+    }
     optional = {**job.settings._asdict(), "decoder_revision": revision, "decoder_correction": correction}
     identity |= {key: value for key, value in optional.items() if value not in (None, ())}
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()

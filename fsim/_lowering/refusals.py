@@ -28,6 +28,8 @@ def refusal(listing: Listing, clash: Interference, consequence: str) -> NotSimul
         effect = f", and the phases do not recur soon enough in {mention(listing, trigger)}"
     elif clash.mode >= 0:
         effect = f", and {mention(listing, trigger)} makes it interfere on mode {clash.mode}"
+    elif clash.qubit >= 0:
+        effect = f", and {mention(listing, trigger)} makes it interfere on qubit {clash.qubit}"
     else:
         effect = ""
     line = int(listing.lines[instruction])

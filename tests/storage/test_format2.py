@@ -118,3 +118,16 @@ def test_auto_takes_the_decoders_whose_rows_the_file_holds(recwarn):
         ("pymatching" if name in matched else "tesseract", 100) for name in names
     ]
     assert not recwarn
+
+
+def test_a_pair_channel_on_one_qubit_keeps_the_id_that_it_had():
+    text = """
+        PAULI_CHANNEL_2(0.1,0.2,0,0,0,0,0,0,0,0,0,0,0,0,0) 0 1 3 2
+        REPEAT 2 {
+            PAULI_CHANNEL_2(0,0,0,0.1,0,0,0,0,0,0,0,0,0,0,0) 0 1
+        }
+        M 0
+        OBSERVABLE_INCLUDE(0) rec[-1]
+    """
+    (stats,) = fsim.collect(fsim.Circuit.from_stim(text), "vacuous", max_shots=1)
+    assert stats.strong_id == "75e9040b4a72c513dcb63164e394ab2f29acdb74668d78b715a38ca4ed980569"
