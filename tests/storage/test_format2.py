@@ -126,8 +126,8 @@ def test_a_pair_channel_on_one_qubit_keeps_the_id_that_it_had():
         REPEAT 2 {
             PAULI_CHANNEL_2(0,0,0,0.1,0,0,0,0,0,0,0,0,0,0,0) 0 1
         }
-        M 0
+        M 0 1 2 3
         OBSERVABLE_INCLUDE(0) rec[-1]
     """
     (stats,) = fsim.collect(fsim.Circuit.from_stim(text), "vacuous", max_shots=1)
-    assert stats.strong_id == "75e9040b4a72c513dcb63164e394ab2f29acdb74668d78b715a38ca4ed980569"
+    assert stats.strong_id == "0dc2de37bfbc84558d2e38709b61e01edeeb7d9ab7fbcdc2505540d68cad29f3"
