@@ -29,6 +29,7 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def no_kernel_needs_plain_numba():
     """The fallback would hide a kernel that the loader cannot compile."""
-    before = len(Compilation.fallbacks)
+    before = Compilation.uses_loader
     yield
-    assert os.name != "posix" or Compilation.fallbacks[before:] == []
+    after, Compilation.uses_loader = Compilation.uses_loader, before
+    assert after == before

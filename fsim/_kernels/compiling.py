@@ -6,20 +6,17 @@ import os
 import sys
 import threading
 import types
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cached_property
-from typing import Any, ClassVar, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from fsim._kernels.loader import cache, machine
 from fsim._kernels.loader.signatures import TupleType, Unsupported, describe, expectations, type_of
 from fsim._kernels.sources import is_unchanged, source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-# Kernels allocate nothing, so they run without numba's reference counts. Those would cost two atomic
-# operations for every array handed to a subroutine.
-_PLAIN_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 class Compilation:
@@ -31,7 +28,8 @@ class Compilation:
     eager = False  # Whether to compile even what could be interpreted, so as to fill the cache.
     plainly = False  # Whether the kernel at hand is being compiled by plain numba.
     compiled = unsaved = 0
-    fallbacks: ClassVar[list[str]] = []  # The kernels that were left to plain numba, and why.
+    # Whether kernels go through the loader. If not, numba compiles and loads them by its usual means.
+    uses_loader = os.name == "posix" and os.environ.get("FSIM_PLAIN_NUMBA", "") in ("", "0")
 
 
 if hasattr(os, "register_at_fork"):  # Another thread may hold the lock, and does not live on in the child.
@@ -88,20 +86,12 @@ class Subroutine:
         self.__doc__, self.__name__ = function.__doc__, function.__name__
         self.targetoptions = {"inline": "always"} if "template" in options else {}
 
-    def _plain_function(self) -> Callable[..., Any]:
-        return self.py_func
-
     @cached_property
     def plain(self) -> Any:
         """The same as plain numba compiles it."""
-        import numba
+        from fsim._kernels import plain
 
-        fastmath = {"contract", "reassoc"} if "fused" in self._options else False
-        options = {
-            "forceinline": "inlined" in self._options,
-            "no_cpython_wrapper": not isinstance(self, Kernel),
-        }
-        return numba.njit(**_PLAIN_OPTIONS, **options, fastmath=fastmath)(self._plain_function())
+        return plain.subroutine(self.py_func, self._options)
 
     def _numba_type(self) -> Any:
         if Compilation.plainly:
@@ -125,8 +115,8 @@ class Subroutine:
 class Kernel(Subroutine):
     """A function that Python calls. Its machine code comes from the cache, or is compiled and put there.
 
-    It takes numbers, arrays and tuples of those, and returns nothing, a number or a tuple of numbers. Whatever
-    the loader cannot do is left to plain numba.
+    It takes numbers, arrays and tuples of those, and returns nothing, a number or a tuple of numbers. If the
+    loader fails in any way, this kernel and all later ones are left to plain numba.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -142,7 +132,7 @@ class Kernel(Subroutine):
 
     def is_ready(self) -> bool:
         """Whether a call is likely to need no compiler."""
-        return bool(self._entries) or (os.name == "posix" and cache.may_hold(self._prefix))
+        return bool(self._entries) or (Compilation.uses_loader and cache.may_hold(self._prefix))
 
     def __call__(self, *args: Any) -> Any:
         try:
@@ -160,63 +150,73 @@ class Kernel(Subroutine):
     def _first_call(self, args: tuple[Any, ...]) -> Any:
         _require_compiler()
         with Compilation.lock:
-            try:
-                entry = self._entry_for(args)
-            except Unsupported as error:
-                Compilation.fallbacks.append(f"{self.__name__}: {error.__cause__ or error}")
-                entry = self._plain_entry_for(args)
+            failure = None
+            if Compilation.uses_loader:
+                try:
+                    entry = self._loaded_entry(args)
+                except (
+                    Exception
+                ) as error:  # Other versions of numba and llvmlite may work differently inside.
+                    failure = error
+            if failure or not Compilation.uses_loader:
+                entry = self._plain_entry(args)  # If this fails too, the loader was not to blame.
             self._entries.append(entry)
-        return entry(*args)
+            if failure:
+                _give_up_loader(failure)
+        result = entry(*args)
+        if result is NotImplemented:
+            _give_up_loader(Unsupported("the arguments that a kernel was compiled for"))
+            return self._first_call(args)
+        return result
 
-    def _entry_for(self, args: tuple[Any, ...]) -> Callable[..., Any]:
+    def _name_in_cache(self) -> str | None:
+        """Code is filed under the sources on disk, so it is kept only if those are what this process imported."""
+        return self._prefix if is_unchanged(self.py_func.__module__) else None
+
+    def _loaded_entry(self, args: tuple[Any, ...]) -> Callable[..., Any]:
         kind = cast(TupleType, type_of(args))
         if kind not in self._loaded:
-            if os.environ.get("FSIM_PLAIN_NUMBA"):
-                raise Unsupported("as asked")
-            key = f"{self._prefix} {describe(kind)} {machine.platform_key()}"
-            # Code is filed under the sources on disk, which must be those that this process imported.
-            may_cache = is_unchanged(self.py_func.__module__)
-            code = cache.read(self._prefix, key) if may_cache else None
+            name, key = self._name_in_cache(), f"{self._prefix} {describe(kind)} {machine.platform_key()}"
+            code = cache.read(name, key) if name else None
             if code is None:
                 code = self._compile(kind)
-                Compilation.unsaved += not (may_cache and cache.write(self._prefix, key, code))
+                Compilation.unsaved += not (name and cache.write(name, key, code))
             self._loaded[kind] = machine.load(code)
         return self._loaded[kind](expectations(args)[1:])
 
     def _compile(self, kind: TupleType) -> bytes:
         _announce()
         Compilation.compiled += 1
+        with _without_collecting(), _without_blas():
+            from fsim._kernels.loader.compiler import compile_kernel
+
+            return compile_kernel(self.py_func, kind)
+
+    def _plain_entry(self, args: tuple[Any, ...]) -> Callable[..., Any]:
+        from fsim._kernels import plain
+
+        Compilation.plainly = True
         try:
-            with _without_collecting(), _without_blas():
-                from fsim._kernels.loader.compiler import compile_kernel
-
-                return compile_kernel(self.py_func, kind)
-        except Exception as error:  # Another version of numba may work differently inside.
-            raise Unsupported("this kernel with this numba") from error
-
-    def _plain_function(self) -> Callable[..., Any]:
-        """numba names its own cache files after `__qualname__`, and notices an edit only in the kernel's file."""
-        twin = types.FunctionType(self.py_func.__code__, self.py_func.__globals__, self.__name__)
-        twin.__qualname__ = self._prefix.replace(".", "_")
-        return twin
-
-    def _plain_entry_for(self, args: tuple[Any, ...]) -> Callable[..., Any]:
-        import numba
-
-        if os.name == "posix":
-            _announce()
-            Compilation.unsaved += 1
-        elif not self.plain.signatures:  # Elsewhere, numba's own cache is the only one.
-            with suppress(RuntimeError):
-                self.plain.enable_caching()
-        signature, Compilation.plainly = tuple(map(numba.typeof, args)), True
-        try:
-            compiled = self.plain.compile(signature)
+            compiled = plain.compile_kernel(self.py_func, args, self._name_in_cache(), _announce)
         finally:
             Compilation.plainly = False
-        return lambda *given: (
-            compiled(*given) if tuple(map(numba.typeof, given)) == signature else NotImplemented
-        )
+        Compilation.compiled += not compiled.was_cached
+        Compilation.unsaved += not compiled.is_kept
+        return compiled.entry
+
+
+def _give_up_loader(error: Exception) -> None:
+    Compilation.uses_loader = False
+    cause = (
+        f"it does not support {error}"
+        if isinstance(error, Unsupported)
+        else f"{type(error).__name__}: {error}"
+    )
+    warnings.warn(
+        f"fsim's quick loader of compiled code failed ({cause}), so numba loads the code instead. The results are the "
+        "same, and a run starts about a second later. Set FSIM_PLAIN_NUMBA=1 to skip the attempt and this warning.",
+        stacklevel=1,
+    )
 
 
 def kernel(function: F) -> F:

@@ -1,16 +1,18 @@
 """Kernels load from disk without numba, and a cache in any doubt leads to a fresh compilation."""
 
+import functools
 import math
 import os
 import shutil
 import subprocess
 import sys
+import time
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
-from fsim._kernels.compiling import kernel, subroutine
+from fsim._kernels.compiling import Compilation, kernel, subroutine
 from fsim._kernels.loader import cache
 from tests.support import shell
 from tests.support.checks import DATA, ROOT
@@ -102,42 +104,109 @@ def test_nothing_is_read_from_another_users_folder(stored, monkeypatch):
     assert cache.read("kernel.digest", "key") is None
 
 
-def test_the_cache_serves_only_its_own_source_and_processor_and_survives_any_folder(tmp_path):
-    package = tmp_path / "fsim"
-    shutil.copytree(
-        ROOT / "fsim" / "_kernels", package / "_kernels", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    (package / "__init__.py").touch()
-    (package / "__pycache__").touch()  # A file in the folder's place stops even root from writing there.
-    (package / "outer.py").write_text(
-        "from fsim._kernels.compiling import kernel\nfrom .inner import value\n@kernel\ndef answer():\n    return value()\n"
-    )
+NOTICE = "fsim: compiling kernels on first use. Later runs start at once.\n"
 
-    def define(value):
-        text = f"from fsim._kernels.compiling import inlined\n@inlined\ndef value():\n    return {value}\n"
-        (package / "inner.py").write_text(text)
 
-    def start(first="", home=tmp_path / "home", **settings):
-        script = f"import sys; from fsim.outer import answer; {first}print(answer(), 'numba' in sys.modules)"
-        env = shell.environment(
-            PYTHONPATH=str(tmp_path), XDG_CACHE_HOME=str(home), NUMBA_CACHE_DIR="", **settings
+class Package:
+    """A copy of the loader beside one kernel, `answer`, which returns what a subroutine in another file does."""
+
+    def __init__(self, folder):
+        self.folder, self.home = folder, folder / "home"
+        package = folder / "fsim"
+        shutil.copytree(
+            ROOT / "fsim" / "_kernels", package / "_kernels", ignore=shutil.ignore_patterns("__pycache__")
         )
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        return subprocess.Popen([sys.executable, "-B", "-c", script], cwd=tmp_path, env=env, **pipes)
+        (package / "__init__.py").touch()
+        (package / "__pycache__").touch()  # A file in the folder's place stops even root from writing there.
+        (package / "outer.py").write_text(
+            "from fsim._kernels.compiling import kernel\nfrom .inner import value\n"
+            "@kernel\ndef answer():\n    return value()\n@kernel\ndef second():\n    return 7\n"
+        )
+        (package / "inner.py").write_text(
+            "from fsim._kernels.compiling import inlined\n@inlined\ndef value():\n    return 1\n"
+        )
+        time.sleep(0.05)  # Files that are as young as a process may have changed since it read them.
 
-    define(1)
-    notice = "fsim: compiling kernels on first use. Later runs start at once.\n"
-    assert ("1 True\n", notice) in [each.communicate() for each in [start(), start()]]
-    assert start().communicate() == ("1 False\n", "")
-    assert start(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="").communicate() == ("1 True\n", notice)
+    def start(self, first="", last="", **settings):
+        script = f"import sys; from fsim.outer import *; {first}print(answer(), 'numba' in sys.modules){last}"
+        usual = {"XDG_CACHE_HOME": str(self.home), "NUMBA_CACHE_DIR": "", "FSIM_PLAIN_NUMBA": ""}
+        env = shell.environment(PYTHONPATH=str(self.folder), **usual | settings)
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen([sys.executable, "-B", "-c", script], cwd=self.folder, env=env, **pipes)
+
+    def run(self, *args, **settings):
+        return self.start(*args, **settings).communicate()
+
+
+@pytest.fixture
+def package(tmp_path):
+    return Package(tmp_path)
+
+
+@pytest.mark.parametrize("plain", ["", "1"], ids=["loader", "plain"])
+def test_the_cache_serves_only_its_own_source_and_settings_and_survives_any_folder(package, plain):
+    run = functools.partial(package.run, FSIM_PLAIN_NUMBA=plain)
+    rivals = [package.start(FSIM_PLAIN_NUMBA=plain) for _ in range(2)]
+    assert ("1 True\n", NOTICE) in [each.communicate() for each in rivals]
+    counted = "; from fsim._kernels.compiling import Compilation; print(Compilation.compiled)"
+    assert run(last=counted) == (f"1 {bool(plain)}\n0\n", "")
+    assert run(NUMBA_BOUNDSCHECK="1") == ("1 True\n", NOTICE)
     # An edit between the import and the first call must not file the old code under the new source.
     edit = "open('fsim/inner.py', 'a').write('    # Edited.\\nvalue = inlined(lambda: 2)\\n'); "
-    assert start(edit).communicate()[0] == "1 True\n"
-    assert start().communicate()[0] == "2 True\n"
-    answer, warning = start(home=package / "__pycache__").communicate()
+    assert run(edit)[0] == "1 True\n"
+    assert run()[0] == "2 True\n"
+    answer, warning = run(XDG_CACHE_HOME=str(package.folder / "fsim" / "__pycache__"))
     assert (answer, "Set NUMBA_CACHE_DIR" in warning) == ("2 True\n", True)
 
 
+def test_a_damaged_file_of_numbas_is_replaced(package):
+    package.run(FSIM_PLAIN_NUMBA="1")
+    (data,) = package.home.rglob("*.nbc")
+    data.write_bytes(b"damaged")
+    assert package.run(FSIM_PLAIN_NUMBA="1")[0] == "1 True\n"
+    assert data.stat().st_size > 100
+
+
+def test_numba_gets_no_folder_that_others_can_enter(stored):
+    folder = cache.private_folder("kernel.digest", "key")
+    os.chmod(folder, 0o775)
+    with pytest.warns(UserWarning, match="other users can enter"):
+        assert cache.private_folder("kernel.digest", "key") is None
+
+
+def test_code_for_a_generic_processor_serves_any_other(package):
+    elsewhere = (
+        "from llvmlite import binding as b; b.get_host_cpu_name = lambda: 'generic'; "
+        "b.get_host_cpu_features = lambda: b.targets.FeatureMap(); "
+    )
+    assert package.run(NUMBA_CPU_NAME="generic") == ("1 True\n", NOTICE)
+    assert package.run(elsewhere, NUMBA_CPU_NAME="generic") == ("1 False\n", "")
+    assert package.run() == ("1 True\n", NOTICE)
+    assert package.run(elsewhere) == ("1 True\n", NOTICE)
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ("from llvmlite import binding as b; del b.ExecutionEngine.add_object_file", "AttributeError"),
+        ("from llvmlite import binding as b; del b.TargetMachine.emit_object", "AttributeError"),
+        ("sys.modules['fsim._kernels.loader.entry'] = None", "ModuleNotFoundError"),
+        ("from fsim._kernels.loader import machine; machine.DATA_FIELD += 8", "this layout of arrays"),
+        (
+            "from fsim._kernels.loader import machine as m; m.load = lambda _: lambda _: lambda: NotImplemented",
+            "arguments",
+        ),
+    ],
+    ids=["loading", "compiling", "importing", "layout", "calling"],
+)
+def test_any_failure_of_the_loader_falls_back_with_one_warning(package, fault, cause):
+    answer, messages = package.run(f"{fault}; ", "; print(second())")
+    assert answer == "1 True\n7\n"
+    assert messages.count("loader of compiled code failed") == 1
+    assert cause in messages
+
+
+@pytest.mark.skipif(not Compilation.uses_loader, reason="plain numba is always imported")
 def test_a_warm_command_imports_neither_numba_nor_scipy():
     script = f"""
 import io, sys

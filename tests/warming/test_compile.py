@@ -1,7 +1,6 @@
 """`fsim compile` leaves no kernel for later."""
 
 import importlib
-import os
 import pkgutil
 
 import pytest
@@ -33,7 +32,7 @@ def test_the_command_calls_every_kernel(monkeypatch, capsys):
     assert not Compilation.eager
 
 
-@pytest.mark.skipif(os.name != "posix", reason="numba keeps the cache")
+@pytest.mark.skipif(not Compilation.uses_loader, reason="numba keeps the cache")
 def test_the_command_fails_if_it_cannot_keep_what_it_compiles(monkeypatch, capsys):
     def add_one(number):
         return number + 1

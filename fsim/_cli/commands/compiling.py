@@ -1,6 +1,5 @@
 """The command that compiles the kernels ahead of time."""
 
-import os
 import sys
 from argparse import Namespace
 
@@ -19,18 +18,12 @@ def compile(arguments: Namespace) -> None:
             print(f"fsim: kernels for {topic} ({number} of {len(EXERCISES)})", file=sys.stderr, flush=True)
             exercise()
             if Compilation.unsaved > unsaved:
-                raise OSError(_why_unsaved())
+                raise OSError(
+                    "the kernels could not be saved. Set NUMBA_CACHE_DIR to a folder that only you can write to"
+                )
     finally:
         Compilation.eager = False
-    # Where numba keeps its own cache, it does not say what it compiled.
-    count = f" {Compilation.compiled - compiled} had to be compiled." if os.name == "posix" else ""
-    write_text(arguments.out, f"The kernels are ready.{count}")
-
-
-def _why_unsaved() -> str:
-    if Compilation.fallbacks:
-        return f"a kernel was left to numba, and so cannot be kept ({Compilation.fallbacks[-1]})"
-    return "the kernels could not be saved. Set NUMBA_CACHE_DIR to a folder that only you can write to"
+    write_text(arguments.out, f"The kernels are ready. {Compilation.compiled - compiled} had to be compiled.")
 
 
 def add_commands(add: Adder) -> None:

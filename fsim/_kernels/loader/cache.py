@@ -8,7 +8,7 @@ import warnings
 from contextlib import suppress
 from functools import cache
 
-_SUFFIX = ".kernel"
+_SUFFIX, _FOLDER_SUFFIX = ".kernel", ".numba"
 _SEAL_BYTES = 32
 _STALE_SECONDS = 7 * 86400
 
@@ -40,8 +40,8 @@ def _seal(key: str, code: bytes) -> bytes:
     return hashlib.sha256(key.encode() + code).digest()
 
 
-def _file_name(prefix: str, key: str) -> str:
-    return f"{prefix}.{hashlib.sha256(key.encode()).hexdigest()[:16]}{_SUFFIX}"
+def _file_name(prefix: str, key: str, suffix: str = _SUFFIX) -> str:
+    return f"{prefix}.{hashlib.sha256(key.encode()).hexdigest()[:16]}{suffix}"
 
 
 @cache
@@ -80,10 +80,18 @@ def _remove_stale(folder: int, prefix: str) -> None:
     """Old code of the same kernel goes after a week. Until then, another version of fsim may be sharing the folder."""
     kernel = prefix.rpartition(".")[0] + "."
     for name in os.listdir(folder):
-        if name.startswith(kernel) and not (name.startswith(prefix) and name.endswith(_SUFFIX)):
-            with suppress(OSError):
-                if os.stat(name, dir_fd=folder).st_mtime < time.time() - _STALE_SECONDS:
-                    os.unlink(name, dir_fd=folder)
+        is_current = name.startswith(prefix) and name.endswith((_SUFFIX, _FOLDER_SUFFIX))
+        with suppress(OSError):
+            if not name.startswith(kernel) or is_current:
+                continue
+            if os.stat(name, dir_fd=folder).st_mtime > time.time() - _STALE_SECONDS:
+                continue
+            if name.endswith(_FOLDER_SUFFIX):
+                import shutil
+
+                shutil.rmtree(name, dir_fd=folder)
+            else:
+                os.unlink(name, dir_fd=folder)
 
 
 def _write_in(path: str, prefix: str, key: str, code: bytes) -> None:
@@ -102,7 +110,7 @@ def _write_in(path: str, prefix: str, key: str, code: bytes) -> None:
 
 
 @cache
-def _warn_once(cause: str) -> None:
+def warn_unsaved(cause: str) -> None:
     warnings.warn(
         f"Compiled kernels cannot be kept ({cause}), so each run compiles them again. "
         "Set NUMBA_CACHE_DIR to a folder of your own.",
@@ -119,5 +127,39 @@ def write(prefix: str, key: str, code: bytes) -> bool:
             return True
         except OSError as error:
             cause = f"{path}: {error.strerror}"
-    _warn_once(cause)
+    warn_unsaved(cause)
     return False
+
+
+def _folder_name(prefix: str, key: str) -> str:
+    return _file_name(prefix, f"{key} {os.geteuid()}", _FOLDER_SUFFIX)
+
+
+def holds_folder(prefix: str, key: str) -> bool:
+    """Whether an earlier run is likely to have filled the `private_folder` of this key."""
+    return os.name != "posix" or any(
+        os.path.isdir(os.path.join(path, _folder_name(prefix, key))) for path in _candidates()
+    )
+
+
+def private_folder(prefix: str, key: str) -> str | None:
+    """A folder for numba's own cache of one kernel, which no other user can enter. None if none can be made."""
+    cause = ""
+    for path in _candidates():
+        own = os.path.join(path, _folder_name(prefix, key))
+        try:
+            os.makedirs(path, 0o755, exist_ok=True)
+            folder = _open_folder(path)
+            try:
+                _remove_stale(folder, prefix)
+            finally:
+                os.close(folder)
+            os.makedirs(own, 0o700, exist_ok=True)
+            status = os.lstat(own)
+            if status.st_uid != os.geteuid() or status.st_mode & (stat.S_IRWXG | stat.S_IRWXO):
+                raise PermissionError(0, "other users can enter a folder in it")
+            return own
+        except OSError as error:
+            cause = f"{path}: {error.strerror}"
+    warn_unsaved(cause)
+    return None

@@ -59,8 +59,8 @@ def _require_known_layout() -> None:
 
 @cache
 def llvm() -> Any:
-    if os.name != "posix" or WORD != 8:
-        raise Unsupported("this system")
+    if WORD != 8:
+        raise Unsupported("a system of 32 bits")
     _require_known_layout()
     from llvmlite import binding
 
@@ -73,27 +73,34 @@ def is_started() -> bool:
     return llvm.cache_info().currsize > 0
 
 
+def settings_key() -> str:
+    """The versions and numba's settings that machine code depends on."""
+    settings = sorted(
+        item
+        for item in os.environ.items()
+        if item[0].startswith("NUMBA_") and item[0] not in _HARMLESS_SETTINGS
+    )
+    return repr((sys.version, np.__version__, settings))
+
+
+def _processor() -> tuple[str, str]:
+    """The name and features of the processor that numba compiles for: this one, but for what its settings say."""
+    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None:
+        features = "" if str(name).lower() == "generic" else llvm().get_host_cpu_features().flatten()
+    return llvm().get_host_cpu_name() if name is None else name, features
+
+
 @cache
 def platform_key() -> str:
     """All that machine code depends on, beside its source and its arguments' types."""
     import llvmlite
 
     numba = importlib.util.find_spec("numba")
-    try:
-        numba_version = Path(numba.origin).with_name("_version.py").read_text("utf-8")  # type: ignore[union-attr, arg-type]
-        processor = (
-            llvm().get_process_triple(),
-            llvm().get_host_cpu_name(),
-            llvm().get_host_cpu_features().flatten(),
-        )
-    except (AttributeError, OSError, RuntimeError) as error:
-        raise Unsupported("a system that does not tell its processor or its numba") from error
-    settings = sorted(
-        item
-        for item in os.environ.items()
-        if item[0].startswith("NUMBA_") and item[0] not in _HARMLESS_SETTINGS
+    numba_version = Path(numba.origin).with_name("_version.py").read_text("utf-8")  # type: ignore[union-attr, arg-type]
+    return repr(
+        (settings_key(), llvmlite.__version__, numba_version, llvm().get_process_triple(), _processor())
     )
-    return repr((sys.version, np.__version__, llvmlite.__version__, numba_version, processor, settings))
 
 
 def can_resolve(symbol: str) -> bool:
