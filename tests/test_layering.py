@@ -9,7 +9,7 @@ from tests.support.checks import ROOT
 # Each part imports only from earlier ones.
 PARTS = """
     _migrations _stored _base _kernels _language _algebra _passes _circuits _drawing _program _lowering _engines
-    _cliffords _encodings _sampling _interop _operators _propagation _chemistry _tableaus _simulation _qec _generators _comparison
+    _binary_cliffords _encodings _sampling _interop _operators _propagation _chemistry _tableaus _simulation _qec _generators _comparison
     _campaigns _warming _cli __main__
 """.split()  # noqa: SIM905
 # A public method may load the part that does its work when it is called. That keeps numba out of `import fsim`.

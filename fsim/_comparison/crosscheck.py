@@ -9,8 +9,8 @@ import stim
 
 from fsim._base.arrays import Bytes, Words, checked_seed, whole_number
 from fsim._base.memory import require_memory
+from fsim._binary_cliffords.images import Clifford
 from fsim._circuits.circuit import Circuit, as_listing
-from fsim._cliffords.images import Clifford
 from fsim._comparison.fixed_parities import FoundParities, Parities
 from fsim._comparison.statistics import FALSE_ALARM, compare_samples
 from fsim._interop.stim.exporting import clifford_steps

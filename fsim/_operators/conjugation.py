@@ -9,7 +9,7 @@ from fsim._algebra.terms import (
 )
 from fsim._base.arrays import Indices
 from fsim._base.turns import phase_factors
-from fsim._cliffords.images import Clifford
+from fsim._binary_cliffords.images import Clifford
 from fsim._lowering import wiring as permutation
 from fsim._lowering.wiring import Wiring
 from fsim._operators.bases import phase_rotation, substituted

@@ -1,7 +1,7 @@
 """U O U† for the terms of an operator, where U is a unitary circuit at any angles."""
 
 from fsim._algebra.terms import Terms
-from fsim._cliffords.images import Clifford
+from fsim._binary_cliffords.images import Clifford
 from fsim._language.listing import Listing
 from fsim._language.targets import modes_named
 from fsim._lowering.assembly import assemble

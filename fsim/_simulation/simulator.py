@@ -17,9 +17,9 @@ from fsim._algebra.majorana_string import (
     target_of,
 )
 from fsim._base.arrays import Complexes, Floats, Integers
+from fsim._binary_cliffords.stabilizers import read_stabilizers
 from fsim._circuits.circuit import Circuit, as_listing
 from fsim._circuits.items import CircuitInstruction, CircuitRepeatBlock
-from fsim._cliffords.stabilizers import read_stabilizers
 from fsim._engines.pairing_state import PairingState
 from fsim._kernels.random import Key, key_of
 from fsim._language.gates import BY_NAME

@@ -9,10 +9,10 @@ import numpy as np
 
 from fsim._algebra.majorana_string import MajoranaString
 from fsim._base.arrays import checked_seed
+from fsim._binary_cliffords import synthesis
+from fsim._binary_cliffords.images import Clifford, require_clifford_memory
+from fsim._binary_cliffords.stabilizers import independent_stabilizers, read_stabilizers
 from fsim._circuits.circuit import Circuit, as_listing
-from fsim._cliffords import synthesis
-from fsim._cliffords.images import Clifford, require_clifford_memory
-from fsim._cliffords.stabilizers import independent_stabilizers, read_stabilizers
 from fsim._engines.stabilizer_state import StabilizerState
 from fsim._kernels import gf2
 from fsim._language.listing import mode_count

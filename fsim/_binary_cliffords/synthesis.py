@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fsim._base.arrays import Bools, Integers, bounds_of
-from fsim._cliffords.images import Clifford, require_clifford_memory
+from fsim._binary_cliffords.images import Clifford, require_clifford_memory
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
 from fsim._program.ops import Op
 from fsim._program.program import program_of_strings
