@@ -14,7 +14,7 @@ OLD_MODULES = frozenset(
     f"{_PACKAGE}.{name}"
     for name in (
         *("_arrays", "_circuit", "_errors", "_majorana_tableau", "_simulator", "_tableau"),
-        *("_algebra.strings", "_binary_cliffords.clifford", "_experiments", "_experiments.crosscheck"),
+        *("_algebra.strings", "_cliffords", "_cliffords.clifford", "_experiments", "_experiments.crosscheck"),
         *("_engines.gaussian", "_engines.interpreter", "_engines.pairing", "_engines.permutation"),
         *("_engines.program", "_engines.stabilizer"),
         *("_operators.molecules", "_operators.tapering", "_operators.terms"),
