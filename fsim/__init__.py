@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from fsim._circuits.circuit import Circuit as Circuit
     from fsim._circuits.items import CircuitInstruction as CircuitInstruction
     from fsim._circuits.items import CircuitRepeatBlock as CircuitRepeatBlock
+    from fsim._codes.code import Code as Code
     from fsim._comparison.compare import compare as compare
     from fsim._comparison.crosscheck import CrosscheckReport as CrosscheckReport
     from fsim._comparison.crosscheck import crosscheck as crosscheck
@@ -38,9 +39,8 @@ if TYPE_CHECKING:
     from fsim._operators.operators import FermionOperator as FermionOperator
     from fsim._operators.operators import MajoranaOperator as MajoranaOperator
     from fsim._operators.operators import QubitOperator as QubitOperator
-    from fsim._propagation.propagate import Propagation as Propagation
-    from fsim._propagation.propagate import propagate as propagate
-    from fsim._qec.code import Code as Code
+    from fsim._operators.propagation.propagate import Propagation as Propagation
+    from fsim._operators.propagation.propagate import propagate as propagate
     from fsim._qec.noise_model import NoiseModel as NoiseModel
     from fsim._qec.shortest_error import ShortestError as ShortestError
     from fsim._sampling.detector_sampler import DetectorSampler as DetectorSampler
@@ -66,8 +66,8 @@ _HOMES = {
     "_generators.catalogue": ("generated",),
     "_operators.operands": ("commutator",),
     "_operators.operators": ("FermionOperator", "MajoranaOperator", "QubitOperator"),
-    "_propagation.propagate": ("Propagation", "propagate"),
-    "_qec.code": ("Code",),
+    "_operators.propagation.propagate": ("Propagation", "propagate"),
+    "_codes.code": ("Code",),
     "_qec.noise_model": ("NoiseModel",),
     "_qec.shortest_error": ("ShortestError",),
     "_sampling.detector_sampler": ("DetectorSampler",),

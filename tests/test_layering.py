@@ -8,12 +8,12 @@ from tests.support.checks import ROOT
 
 # Each part imports only from earlier ones.
 PARTS = """
-    _migrations _stored _base _kernels _language _algebra _passes _circuits _drawing _program _lowering _engines
-    _binary_cliffords _encodings _sampling _interop _operators _propagation _chemistry _tableaus _simulation _qec _generators _comparison
-    _campaigns _warming _cli __main__
+    _migrations _stored _base _kernels
+    _language _algebra _passes _drawing
+    _program _lowering _engines _sampling
+    _binary_cliffords _encodings _interop _qec _operators _chemistry
+    _circuits _tableaus _simulation _codes _generators _comparison _campaigns _cli __main__
 """.split()  # noqa: SIM905
-# A public method may load the part that does its work when it is called. That keeps numba out of `import fsim`.
-MAY_LOAD_LATER_PARTS = {"_circuits/circuit.py"}
 MODULES = sorted(path.relative_to(ROOT / "fsim") for path in (ROOT / "fsim").rglob("*.py"))
 each_module = pytest.mark.parametrize("module", [m for m in MODULES if m.name != "__init__.py"], ids=str)
 
@@ -34,8 +34,7 @@ def imported_names(nodes):
 @each_module
 def test_a_module_imports_only_from_its_own_part_and_earlier_ones(module):
     tree, own = tree_of(module), PARTS.index(module.parts[0].removesuffix(".py"))
-    nodes = tree.body if module.as_posix() in MAY_LOAD_LATER_PARTS else ast.walk(tree)
-    parts = {name.split(".")[1] for name in imported_names(nodes) if name.startswith("fsim._")}
+    parts = {name.split(".")[1] for name in imported_names(ast.walk(tree)) if name.startswith("fsim._")}
     assert [part for part in parts if PARTS.index(part) > own] == []
 
 

@@ -22,7 +22,8 @@ from fsim._campaigns.notices import warn
 from fsim._campaigns.single_faults import Trial
 from fsim._campaigns.sinter_tasks import settings_of
 from fsim._campaigns.tabled import TabledDecoder
-from fsim._circuits.circuit import Circuit, as_listing
+from fsim._circuits.circuit import Circuit
+from fsim._language.holding import as_listing
 from fsim._language.printer import shorten
 
 _VACUOUS = "vacuous"  # sinter's name for the decoder that predicts no flip.

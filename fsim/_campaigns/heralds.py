@@ -20,8 +20,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fsim._campaigns.explanations import Effect, effect_of, error_lines
-from fsim._circuits.circuit import Circuit, as_listing
+from fsim._circuits.circuit import Circuit
 from fsim._language.gates import ROLES, Role, Trait
+from fsim._language.holding import as_listing
 from fsim._language.targets import INDEX, KIND, RECORD, split_products
 from fsim._passes.base import Instruction, items_of
 

@@ -1,6 +1,5 @@
-"""Circuit. Each method hands its work to the part that does it."""
+"""Circuit. Each method hands its work to the part that does it, and loads that part only when it is called."""
 
-import os
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,15 +12,16 @@ from fsim._circuits.items import CircuitInstruction, CircuitRepeatBlock, instruc
 from fsim._circuits.storing import data_of_listing, listing_of_data
 from fsim._language.equality import same_instructions
 from fsim._language.files import read_text, replacing
+from fsim._language.holding import ListingHolder, as_listing, refuse_file_name
 from fsim._language.listing import ANY_RECORD, Listing, ListingBuilder, top_level
 from fsim._language.parser import parse
-from fsim._language.printer import format_listing, shorten
+from fsim._language.printer import format_listing
 from fsim._language.validation import require_steps_within_limit, validated
 from fsim._passes.flattening import Flattened, detector_coordinates
 from fsim._passes.inverse import Inverse
 from fsim._passes.noiseless import WithoutNoise
 from fsim._passes.repeating import repeated
-from fsim._stored import Data, Storable
+from fsim._stored import Data
 
 if TYPE_CHECKING:
     import stim
@@ -33,10 +33,8 @@ if TYPE_CHECKING:
     from fsim._sampling.detector_sampler import DetectorSampler
     from fsim._sampling.measurement_sampler import MeasurementSampler
 
-_READ_A_FILE = "Read the file with fsim.Circuit.from_file."
 
-
-class Circuit(Storable):
+class Circuit(ListingHolder):
     """A fermionic circuit: gates, measurements, noise and annotations, in the order in which they act.
 
     It starts with every mode empty and every qubit in `|0>`. `a + b` is a followed by b, and `a * n` is a
@@ -396,7 +394,7 @@ class Circuit(Storable):
         """
         from fsim._sampling.measurement_sampler import MeasurementSampler
 
-        return MeasurementSampler(self._listing, seed, threads)
+        return MeasurementSampler(circuit_of(self._listing), seed, threads)
 
     def compile_detector_sampler(
         self, seed: int | None = None, threads: int | None = None
@@ -419,7 +417,7 @@ class Circuit(Storable):
         """
         from fsim._sampling.detector_sampler import DetectorSampler
 
-        return DetectorSampler(self._listing, seed, threads)
+        return DetectorSampler(circuit_of(self._listing), seed, threads)
 
     def diagram(
         self, type: str = "text", *, max_sites: int = 32, max_columns: int = 60, max_width: int = 80
@@ -620,30 +618,6 @@ def circuit_of(listing: Listing) -> Circuit:
     return Circuit._holding(listing)
 
 
-def _refuse_file_name(text: str) -> None:
-    """For text that could not be read as a circuit."""
-    if "\n" not in text and "#" not in text and text.lower().endswith((".fsim", ".stim")):
-        cause = f"{shorten(text)!r} looks like a file's name, not a circuit's text."
-        raise CircuitError(f"{cause} {_READ_A_FILE}", 1) from None
-
-
-def as_listing(circuit: Circuit | str, earlier: int = 0) -> Listing:
-    """The listing of a circuit, or of text that comes after `earlier` measurements."""
-    if isinstance(circuit, Circuit):
-        return circuit._listing
-    if isinstance(circuit, str):
-        try:
-            return parse(circuit, earlier=earlier)
-        except CircuitError:
-            _refuse_file_name(circuit)
-            raise
-    if isinstance(circuit, os.PathLike):
-        raise TypeError(f"Expected an fsim.Circuit or its text, not a path. {_READ_A_FILE}")
-    is_stims = type(circuit).__module__.startswith("stim") and type(circuit).__name__ == "Circuit"
-    advice = " Convert it with fsim.Circuit.from_stim." if is_stims else ""
-    raise TypeError(f"Expected an fsim.Circuit or its text, not {type(circuit).__name__}.{advice}")
-
-
 def read_listing(text: str, name: str, language: str | None = None) -> Listing:
     """Read a file's text as "fsim" or "stim". Unless the language is given, the file's name tells it."""
     if language == "stim" or (language is None and name.lower().endswith(".stim")):
@@ -656,7 +630,7 @@ def read_listing(text: str, name: str, language: str | None = None) -> Listing:
         from fsim._interop.stim.text import stim_can_read
 
         if not name:
-            _refuse_file_name(text)
+            refuse_file_name(text)
         if language is not None or not stim_can_read(text):
             raise
         cause, _, quotation = str(error).rpartition("\n")

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fsim._base.arrays import Bytes
-from fsim._circuits.circuit import Circuit, as_listing
+from fsim._circuits.circuit import Circuit
 from fsim._comparison.adapters.gates import gates_in
 from fsim._comparison.fixed_parities import ListedParities, Parities, transposed
 from fsim._comparison.statistics import compare_samples, least_p_value
 from fsim._language.gates import Role, Trait
+from fsim._language.holding import as_listing
 from fsim._language.targets import INDEX
 from fsim._passes.base import Instruction, items_of
 

@@ -10,12 +10,13 @@ import stim
 from fsim._base.arrays import Bytes, Words, checked_seed, whole_number
 from fsim._base.memory import require_memory
 from fsim._binary_cliffords.images import Clifford
-from fsim._circuits.circuit import Circuit, as_listing
+from fsim._circuits.circuit import Circuit
 from fsim._comparison.fixed_parities import FoundParities, Parities
 from fsim._comparison.statistics import FALSE_ALARM, compare_samples
 from fsim._interop.stim.exporting import clifford_steps
 from fsim._interop.stim.tableaus import tableau_of
 from fsim._kernels import gf2
+from fsim._language.holding import as_listing
 from fsim._language.validation import first_nonunitary
 from fsim._lowering.assembly import assemble
 from fsim._lowering.folding import fold_loops, foldable, is_long, wiring_of

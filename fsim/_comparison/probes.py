@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fsim._algebra.majorana_string import MajoranaString
-from fsim._circuits.circuit import Circuit, as_listing
+from fsim._circuits.circuit import Circuit
+from fsim._language.holding import as_listing
 from fsim._language.validation import first_nonunitary
 from fsim._lowering.pending import off_clifford
 from fsim._lowering.steps import steps_of

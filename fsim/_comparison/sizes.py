@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-from fsim._circuits.circuit import Circuit, as_listing
+from fsim._circuits.circuit import Circuit
 from fsim._encodings.encoding import Encoding
 from fsim._language.gates import Role, Trait
+from fsim._language.holding import as_listing
 from fsim._passes.base import TICK, Item, Loop, items_of
 
 

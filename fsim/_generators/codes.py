@@ -7,7 +7,7 @@ from typing import NamedTuple
 from fsim._base.arrays import probability, whole_number
 from fsim._base.memory import require_memory
 from fsim._circuits.circuit import Circuit
-from fsim._qec.memory import memory_circuit, product_text
+from fsim._codes.memory import memory_circuit, product_text
 
 Majoranas = Sequence[int]
 

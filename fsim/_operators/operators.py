@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from fsim._base.arrays import real_number, whole_number
-from fsim._circuits.circuit import Circuit, as_listing
 from fsim._encodings.encoding import Encoding, encoder_of
+from fsim._language.holding import as_listing
 from fsim._language.listing import Listing
 from fsim._language.validation import require_unitary
 from fsim._operators import bases, notation, openfermion
@@ -33,6 +33,8 @@ from fsim._passes.inverse import Inverse
 
 if TYPE_CHECKING:
     import scipy.sparse
+
+    from fsim import Circuit
 
 
 class Operator(Sum):
@@ -192,7 +194,7 @@ class Operator(Sum):
             type(self), conjugated(stored_terms(self), listing, isinstance(self, FermionOperator))
         )
 
-    def after(self, circuit: Circuit | str) -> Self:
+    def after(self, circuit: "Circuit | str") -> Self:
         """`U O U†`, which acts after the circuit as this operator O acts before it.
 
         Args:
@@ -213,7 +215,7 @@ class Operator(Sum):
         require_unitary(listing, "conjugating an operator")
         return self._through(listing)
 
-    def before(self, circuit: Circuit | str) -> Self:
+    def before(self, circuit: "Circuit | str") -> Self:
         """`U† O U`, whose expectation before the circuit is that of this operator O after it.
 
         This is the Heisenberg picture. For noise, or to drop small terms, use `propagate`.

@@ -1,1 +1,1 @@
-"""Codes, noise models, error models, and the search for detectors and distances."""
+"""Noise models, error models, and the search for detectors and distances."""

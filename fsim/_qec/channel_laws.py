@@ -17,8 +17,8 @@ from fsim._lowering.rotations import groups_of
 from fsim._passes.base import Instruction, Item, Pass
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE
 from fsim._program.ops import Op, OpTrait, ops_with
+from fsim._program.tracing import MASK_BITS
 from fsim._qec.traceable import Traceable, traceable
-from fsim._sampling.methods.tracing import MASK_BITS
 
 _ROUNDING = 1e-14
 _HAVE_OUTCOMES = Role.CHANNEL, Role.HERALDED_CHANNEL

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fsim._base.arrays import Integers, bounds_of
+from fsim._program.tracing import MASK_BITS
 from fsim._qec.channel_laws import Law
 from fsim._qec.decomposition import within_channel
 from fsim._qec.tracer import Channels
-from fsim._sampling.methods.tracing import MASK_BITS
 
 # An error's key is its targets as big-endian numbers, so that keys sort as stim's errors do.
 TARGET = np.dtype(">u4")

@@ -15,10 +15,10 @@ import numpy as np
 from fsim._base.arrays import bounds_of, ranges
 from fsim._program.ops import OP, Op, OpTrait, make_ops, ops_with
 from fsim._program.program import program_of_strings, string_count
+from fsim._program.tracing import MASK_BITS
 from fsim._qec.parities import VACUUM, History, Parity
 from fsim._qec.traceable import Traceable
 from fsim._qec.tracer import Tracer, joined
-from fsim._sampling.methods.tracing import MASK_BITS
 
 
 def _probed(circuit: Traceable, history: History, parities: Sequence[Parity]) -> Traceable:

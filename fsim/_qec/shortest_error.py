@@ -16,13 +16,13 @@ from fsim._language.listing import Listing
 from fsim._language.printer import quote_instruction
 from fsim._language.targets import product_bounds
 from fsim._program.ops import OpTrait, ops_with
+from fsim._program.tracing import MASK_BITS
 from fsim._qec.channel_laws import channel_laws
 from fsim._qec.lightest import lightest_logical
 from fsim._qec.patterns import TARGET, errors_of
 from fsim._qec.traceable import Traceable, traceable
 from fsim._qec.tracer import Channels, joined
 from fsim._qec.walk import Stretch, walk
-from fsim._sampling.methods.tracing import MASK_BITS
 from fsim._stored import Data, Storable
 
 

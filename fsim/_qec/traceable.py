@@ -32,7 +32,7 @@ from fsim._program.layout import Layout
 from fsim._program.ops import Op, OpTrait, ops_with
 from fsim._program.program import Program, string_bounds
 from fsim._program.rows import hermitian_product
-from fsim._sampling.methods.tracing import MASK_BITS, TRACED_OPS
+from fsim._program.tracing import MASK_BITS, TRACED_OPS
 
 SHIFT_COORDS = BY_NAME["SHIFT_COORDS"]
 _IS_SPLIT = ops_with(OpTrait.MEASURES) | ops_with(OpTrait.NOISE)

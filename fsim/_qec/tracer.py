@@ -8,13 +8,13 @@ import numpy as np
 from fsim._base.arrays import Integers, Structs, ranges
 from fsim._base.memory import require_memory
 from fsim._base.threads import run_workers
+from fsim._program import tracing
 from fsim._program.labels import identity_labels
 from fsim._program.layout import FIRST_MAJORANA_ROW
 from fsim._program.loops import loop_counters
 from fsim._program.ops import OP, Op
+from fsim._program.tracing import ARENA_USED, CHANNELS_USED, COIN, ENTRIES_USED, MASK_BITS, OVERFLOW
 from fsim._qec.traceable import Traceable, records_made
-from fsim._sampling.methods import tracing
-from fsim._sampling.methods.tracing import ARENA_USED, CHANNELS_USED, COIN, ENTRIES_USED, MASK_BITS, OVERFLOW
 
 _LENGTH = (1 << 32) - 1
 _STOP = np.zeros(1, OP)  # No op has this code, so the trace returns there, short of the vacuum.

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 from typing import ClassVar
 
 from fsim._base.arrays import Array, Bools, Bytes
-from fsim._circuits.circuit import as_listing, circuit_of
 from fsim._kernels.random import key_of
-from fsim._language.listing import Listing, Totals
+from fsim._language.holding import ListingHolder, as_listing
+from fsim._language.listing import Totals
 from fsim._sampling.driver import Driver, Receiver
 from fsim._sampling.methods.method import Method
 from fsim._sampling.methods.table import Chooser
@@ -18,16 +18,18 @@ class Sampler(Storable):
     """A sampler is stored as its circuit and its place in the random stream."""
 
     _detects: ClassVar[bool]
+    _circuit: ListingHolder
     _driver: Driver
     _plan: Plan
     _chooser: Chooser
 
-    def __init__(self, listing: Listing, seed: int | None, threads: int | None) -> None:
+    def __init__(self, circuit: ListingHolder, seed: int | None, threads: int | None) -> None:
         self._driver = Driver(key_of(seed), threads)
-        self._compile(listing)
+        self._compile(circuit)
 
-    def _compile(self, listing: Listing, stuck: Iterable[str] = ()) -> None:
-        self._plan = Plan(listing, for_reference=self._detects)
+    def _compile(self, circuit: ListingHolder, stuck: Iterable[str] = ()) -> None:
+        self._circuit = circuit
+        self._plan = Plan(as_listing(circuit), for_reference=self._detects)
         self._chooser = Chooser(self._plan, self._detects, stuck)
         if not self._detects:
             self._plan.require_state_memory()
@@ -35,7 +37,7 @@ class Sampler(Storable):
     def _to_data(self) -> Data:
         driver = self._driver
         return {
-            "circuit": circuit_of(self._plan.listing),
+            "circuit": self._circuit,
             "key": list(driver.key),
             "next_block": driver.next_block,
             "threads": driver.threads,
@@ -44,7 +46,7 @@ class Sampler(Storable):
 
     def _from_data(self, data: Data) -> None:
         self._driver = Driver(tuple(data["key"]), data["threads"], data["next_block"])
-        self._compile(as_listing(data["circuit"]), data["methods"])
+        self._compile(data["circuit"], data["methods"])
 
     @property
     def engine(self) -> str:

@@ -18,11 +18,12 @@ from fsim._algebra.majorana_string import (
 )
 from fsim._base.arrays import Complexes, Floats, Integers
 from fsim._binary_cliffords.stabilizers import read_stabilizers
-from fsim._circuits.circuit import Circuit, as_listing
+from fsim._circuits.circuit import Circuit
 from fsim._circuits.items import CircuitInstruction, CircuitRepeatBlock
 from fsim._engines.pairing_state import PairingState
 from fsim._kernels.random import Key, key_of
 from fsim._language.gates import BY_NAME
+from fsim._language.holding import as_listing
 from fsim._language.listing import Listing, make_listing, mode_count
 from fsim._language.printer import format_instruction, shorten
 from fsim._language.targets import INDEX_LIMIT

@@ -12,9 +12,10 @@ from fsim._base.arrays import checked_seed
 from fsim._binary_cliffords import synthesis
 from fsim._binary_cliffords.images import Clifford, require_clifford_memory
 from fsim._binary_cliffords.stabilizers import independent_stabilizers, read_stabilizers
-from fsim._circuits.circuit import Circuit, as_listing
+from fsim._circuits.circuit import Circuit
 from fsim._engines.stabilizer_state import StabilizerState
 from fsim._kernels import gf2
+from fsim._language.holding import as_listing
 from fsim._language.listing import mode_count
 from fsim._language.validation import require_unitary
 from fsim._lowering.assembly import assemble

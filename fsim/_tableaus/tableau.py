@@ -13,9 +13,10 @@ from fsim._base.arrays import Array, Complexes, Floats, Integers, checked_seed, 
 from fsim._base.errors import NotSimulableError
 from fsim._base.memory import require_memory
 from fsim._base.turns import FULL_TURN, QUARTER, TOLERANCE, phase_factors, snap_turns, to_radians
-from fsim._circuits.circuit import Circuit, as_listing, circuit_of
+from fsim._circuits.circuit import Circuit, circuit_of
 from fsim._language.angles import format_angle
 from fsim._language.gates import PHASE
+from fsim._language.holding import as_listing
 from fsim._language.listing import mode_count
 from fsim._language.printer import error_in_instruction
 from fsim._language.validation import require_unitary

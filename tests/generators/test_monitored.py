@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import fsim
-from fsim._circuits.circuit import as_listing
 from fsim._generators import brickwork, monitored
 from fsim._kernels.dual_use import DualUse
+from fsim._language.holding import as_listing
 from tests.support.checks import assert_rates
 
 WRITERS = brickwork.WRITE_MONITORED, brickwork.WRITE_LOOPS

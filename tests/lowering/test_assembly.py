@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fsim
-from fsim._circuits.circuit import as_listing
 from fsim._kernels.dual_use import DualUse
+from fsim._language.holding import as_listing
 from fsim._sampling.plan import Plan
 from tests.support.circuits import ANY_ANGLE, CLIFFORD, DETECTING, FERMIONIC, NOISE, PAIRING, PHASES, circuits
 

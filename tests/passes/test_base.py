@@ -1,6 +1,7 @@
 import fsim
-from fsim._circuits.circuit import as_listing, circuit_of
+from fsim._circuits.circuit import circuit_of
 from fsim._language.gates import BY_NAME
+from fsim._language.holding import as_listing
 from fsim._passes.base import Instruction, Pass
 
 TEXT = "HALF 0\nTICK\nM 0\nREPEAT 3 {\n    BRAID g0 g2\n    TICK\n    M 1\n}\nDETECTOR rec[-1]"

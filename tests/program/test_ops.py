@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from fsim._circuits.circuit import as_listing
 from fsim._engines.gaussian_state import GaussianState
 from fsim._engines.stabilizer_state import StabilizerState
 from fsim._engines.table import ENGINES
+from fsim._language.holding import as_listing
 from fsim._lowering.assembly import assemble
 from fsim._lowering.losses import losses_as_resets
 from fsim._lowering.pending import clifford_part, nothing_pending
@@ -16,6 +16,7 @@ from fsim._program.layout import Layout
 from fsim._program.ops import Op, UnknownOp
 from fsim._program.program import string_bounds, string_powers
 from fsim._program.rows import from_rows
+from fsim._program.tracing import TRACED_OPS
 from fsim._sampling.methods.affine import AffineSpace
 from fsim._sampling.methods.each_shot import EachDetectorShot, EachShot
 from fsim._sampling.methods.frame_kernel import FRAME_OPS
@@ -23,7 +24,6 @@ from fsim._sampling.methods.frames import ErrorFrames
 from fsim._sampling.methods.shared_start import SharedStart
 from fsim._sampling.methods.sparse_faults import SparseFaults
 from fsim._sampling.methods.table import METHODS
-from fsim._sampling.methods.tracing import TRACED_OPS
 from fsim._sampling.plan import Plan
 from tests.support import dense
 

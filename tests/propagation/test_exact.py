@@ -11,8 +11,8 @@ from hypothesis import given, settings
 
 import fsim
 from fsim import FermionOperator, MajoranaOperator, QubitOperator
-from fsim._circuits.circuit import as_listing
 from fsim._language.gates import GATES, Trait
+from fsim._language.holding import as_listing
 from fsim._lowering.steps import steps_of
 from fsim._operators.propagation import rules
 from tests.support import dense

@@ -4,8 +4,8 @@ import stim
 from scipy import stats
 
 import fsim
-from fsim._circuits.circuit import as_listing
 from fsim._kernels.random import key_of
+from fsim._language.holding import as_listing
 from fsim._sampling.driver import Driver
 from fsim._sampling.methods.affine import AffineSpace
 from fsim._sampling.methods.frames import ErrorFrames

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import stats
 
 import fsim
-from fsim._circuits.circuit import as_listing
 from fsim._kernels import gf2
 from fsim._kernels.random import key_of
+from fsim._language.holding import as_listing
 from fsim._sampling.driver import Driver
 from fsim._sampling.plan import Plan
 

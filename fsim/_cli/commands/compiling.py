@@ -9,7 +9,7 @@ from fsim._kernels.compiling import Compilation
 
 
 def compile(arguments: Namespace) -> None:
-    from fsim._warming.exercises import EXERCISES
+    from fsim._cli.warming import EXERCISES
 
     compiled, unsaved = Compilation.compiled, Compilation.unsaved
     Compilation.announces, Compilation.eager = False, True

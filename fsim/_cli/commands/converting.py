@@ -4,9 +4,10 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fsim._circuits.circuit import Circuit, as_listing, circuit_of, read_listing
+from fsim._circuits.circuit import Circuit, circuit_of, read_listing
 from fsim._cli.console import read_input, write_text
 from fsim._cli.flags import Adder
+from fsim._language.holding import as_listing
 
 if TYPE_CHECKING:
     from fsim._encodings.encoding import Encoding

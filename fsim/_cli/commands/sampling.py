@@ -4,10 +4,11 @@ from argparse import Namespace
 from functools import partial
 
 import fsim
-from fsim._circuits.circuit import as_listing, circuit_of
+from fsim._circuits.circuit import circuit_of
 from fsim._cli.console import notify, output, read_circuit, require_distinct, with_progress
 from fsim._cli.flags import Adder, Parser, count_from
 from fsim._cli.postselecting import add_postselection_flags, postselection_mask
+from fsim._language.holding import as_listing
 from fsim._passes.flips import DetectorForEachBit
 from fsim._sampling.postselection import counts_of
 from fsim._sampling.result_formats import FORMATS, Section, histogram

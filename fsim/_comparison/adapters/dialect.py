@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator
 
 from fsim._base.errors import NotSimulableError
-from fsim._circuits.circuit import Circuit, as_listing
+from fsim._circuits.circuit import Circuit
 from fsim._comparison.adapters.form import angle_of, eighths_of
 from fsim._comparison.adapters.gates import Group, gates_in, outcomes_of
 from fsim._encodings.encoding import Encoding, encoder_of
 from fsim._encodings.pauli import Pauli, pauli_of
 from fsim._interop.stim import lines, noise
 from fsim._language.gates import Role, Trait
+from fsim._language.holding import as_listing
 from fsim._language.targets import INDEX, KIND, NEGATED, RECORD, format_targets
 from fsim._lowering.rotations import string_of
 from fsim._passes.base import Instruction, Item, Loop, items_of

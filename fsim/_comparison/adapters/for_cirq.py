@@ -11,10 +11,10 @@ import numpy as np
 from fsim._base.arrays import Bytes
 from fsim._base.errors import LimitError
 from fsim._base.memory import fits
-from fsim._circuits.circuit import as_listing
 from fsim._comparison.adapters.form import Draw, Form, Job, packed, simplest_image
 from fsim._encodings.encoding import encoder_of
 from fsim._interop.unrolled import Operation, Unrolled
+from fsim._language.holding import as_listing
 
 # Beyond these sizes, a dense simulator does not beat the others.
 _MOST_DENSE_CLIFFORD_QUBITS = 20

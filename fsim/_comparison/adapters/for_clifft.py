@@ -10,10 +10,10 @@ import numpy as np
 
 from fsim._base.arrays import Bytes
 from fsim._base.errors import NotSimulableError
-from fsim._circuits.circuit import as_listing
 from fsim._comparison.adapters.dialect import dialect_text
 from fsim._comparison.adapters.form import Draw, Form, Job, packed
 from fsim._interop.stim.exporting import export_text
+from fsim._language.holding import as_listing
 
 # Its automatic choice of a batch size is cautious, and tuning costs a quarter of a second.
 _BATCH_SIZES = "auto", 1, 256, 2048

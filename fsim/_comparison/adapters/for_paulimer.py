@@ -11,11 +11,12 @@ import numpy as np
 from fsim._base.arrays import Bytes
 from fsim._base.errors import NotSimulableError
 from fsim._base.memory import require_memory
-from fsim._circuits.circuit import Circuit, as_listing
+from fsim._circuits.circuit import Circuit
 from fsim._comparison.adapters.form import Draw, Form, Job, clifford_image, eighths_of, packed
 from fsim._comparison.adapters.gates import Group, gates_in, outcomes_of
 from fsim._encodings.pauli import Pauli, on_qubit, pauli_of
 from fsim._language.gates import Role, Trait
+from fsim._language.holding import as_listing
 from fsim._language.targets import INDEX, KIND, NEGATED, RECORD
 from fsim._passes.base import Instruction, items_of
 

@@ -8,10 +8,11 @@ import numpy as np
 from fsim._base.arrays import Array, Bytes
 from fsim._base.errors import NotSimulableError
 from fsim._base.turns import EIGHTH
-from fsim._circuits.circuit import Circuit, as_listing
+from fsim._circuits.circuit import Circuit
 from fsim._encodings.encoding import Encoding
 from fsim._language.angles import to_turn
 from fsim._language.gates import Role
+from fsim._language.holding import as_listing
 from fsim._passes.base import Instruction, Item, Loop, items_of
 
 

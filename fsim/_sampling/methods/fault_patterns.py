@@ -16,7 +16,7 @@ import numpy as np
 from fsim._base.arrays import Indices, Integers, Words
 from fsim._kernels.compiling import inlined, kernel, subroutine
 from fsim._kernels.simd import popcount, shift_down
-from fsim._sampling.methods.tracing import MASK_BITS
+from fsim._program.tracing import MASK_BITS
 
 _WINDOW_BITS = 57  # What is left of a word once it is shifted to any bit of a byte.
 _NO_WINDOW = -8  # An offset from which a window reaches no bit.

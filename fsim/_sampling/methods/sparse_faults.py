@@ -10,11 +10,12 @@ from fsim._base.memory import require_memory
 from fsim._base.threads import run_workers
 from fsim._kernels.faults import UNIFORM, new_faults
 from fsim._kernels.random import new_stream
+from fsim._program import tracing
 from fsim._program.labels import identity_labels
 from fsim._program.loops import loop_counters
 from fsim._program.ops import Op
 from fsim._program.program import Program
-from fsim._sampling.methods import fault_drawing, fault_patterns, tracing
+from fsim._sampling.methods import fault_drawing, fault_patterns
 from fsim._sampling.methods.method import Filler, Method
 from fsim._sampling.methods.separating import PartsFiller, Separating
 from fsim._sampling.plan import Plan

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from fsim._engines.gaussian_state import GaussianState
 from fsim._engines.near_clifford.state import NearCliffordState
+from fsim._program.tracing import TRACED_OPS
 from fsim._sampling.methods.affine import AffineSpace
 from fsim._sampling.methods.each_shot import Constant, EachDetectorShot, EachShot
 from fsim._sampling.methods.frame_kernel import FRAME_OPS
@@ -12,7 +13,6 @@ from fsim._sampling.methods.frames import ErrorFrames
 from fsim._sampling.methods.method import Method
 from fsim._sampling.methods.shared_start import SharedStart
 from fsim._sampling.methods.sparse_faults import SparseFaults
-from fsim._sampling.methods.tracing import TRACED_OPS
 from fsim._sampling.near_clifford.method import SharedHistories
 from fsim._sampling.plan import Plan
 

@@ -1,12 +1,12 @@
 """`propagate` and its result."""
 
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fsim._algebra.majorana_string import MajoranaString
 from fsim._algebra.terms import Terms, terms_of
 from fsim._base.arrays import real_number, whole_number
-from fsim._circuits.circuit import Circuit, as_listing
+from fsim._language.holding import as_listing
 from fsim._language.listing import Listing
 from fsim._lowering.lower import folded_steps
 from fsim._operators.arithmetic import expanded_terms, operator_of, require_qubits
@@ -16,10 +16,13 @@ from fsim._operators.operators import MajoranaOperator, QubitOperator
 from fsim._operators.propagation.growing import UNLIMITED
 from fsim._operators.propagation.running import Propagated, hermitian_coefficients, propagated
 from fsim._operators.propagation.scheduling import schedule_of
+from fsim._operators.propagation.small_steps import doubt_about
 from fsim._operators.propagation.table import Cutoffs
 from fsim._operators.summing import CANCELLED
-from fsim._propagation.small_steps import doubt_about
 from fsim._stored import Data, Storable
+
+if TYPE_CHECKING:
+    from fsim import Circuit
 
 
 class Propagation(Storable):
@@ -114,7 +117,7 @@ def _is_hermitian(terms: Terms) -> bool:
 
 def propagate(
     h: Any,
-    circuit: Circuit | str,
+    circuit: "Circuit | str",
     atol: float = 0,
     max_weight: int | None = None,
     max_modes: int | None = None,

@@ -7,8 +7,8 @@ Those count from 1, and may be padded with zeros.
 
 import itertools
 
+from fsim._codes.check_files.reading import Reading
 from fsim._language.decoding import simplify
-from fsim._qec.check_files.reading import Reading
 
 
 def _numbers(text: str) -> list[list[int]]:

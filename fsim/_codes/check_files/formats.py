@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fsim._algebra.majorana_string import string_from
+from fsim._codes.check_files.alist import looks_like_alist, reading_of_alist
+from fsim._codes.check_files.reading import Reading, reading_of_matrix, require_room
+from fsim._codes.check_files.tables import FORMS, reading_of_text
+from fsim._codes.checks import Check
 from fsim._language.decoding import decode, simplify, unify_newlines
 from fsim._language.printer import shorten
-from fsim._qec.check_files.alist import looks_like_alist, reading_of_alist
-from fsim._qec.check_files.reading import Reading, reading_of_matrix, require_room
-from fsim._qec.check_files.tables import FORMS, reading_of_text
-from fsim._qec.checks import Check
 
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 _REFUSED = {

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from fsim._base.memory import require_memory
-from fsim._qec.checks import Check, read_check, require_commuting, rows_of_matrix
+from fsim._codes.checks import Check, read_check, require_commuting, rows_of_matrix
 
 
 class Reading(NamedTuple):

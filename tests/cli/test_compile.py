@@ -6,11 +6,11 @@ import pkgutil
 import pytest
 
 import fsim
+from fsim._cli import warming
 from fsim._cli.main import main
 from fsim._kernels.compiling import Compilation, Kernel
 from fsim._kernels.dual_use import DualUse
 from fsim._kernels.loader import cache
-from fsim._warming import exercises
 from tests.support.checks import ROOT
 
 
@@ -37,7 +37,7 @@ def test_the_command_fails_if_it_cannot_keep_what_it_compiles(monkeypatch, capsy
     def add_one(number):
         return number + 1
 
-    monkeypatch.setattr(exercises, "EXERCISES", {"a sum": lambda: Kernel(add_one)(1)})
+    monkeypatch.setattr(warming, "EXERCISES", {"a sum": lambda: Kernel(add_one)(1)})
     monkeypatch.setattr(cache, "write", lambda *arguments: False)
     assert main(["compile"]) == 2
     assert "Set NUMBA_CACHE_DIR" in capsys.readouterr().err

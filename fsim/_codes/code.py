@@ -12,10 +12,9 @@ import numpy as np
 from fsim._algebra.majorana_string import MajoranaString, string_from
 from fsim._base.arrays import bounds_of, real_number, whole_number
 from fsim._base.errors import LimitError
-from fsim._circuits.circuit import Circuit, as_listing, circuit_of
-from fsim._qec.adding_noise import noisy_checks, require_noise_model
-from fsim._qec.check_files.formats import checks_of_file
-from fsim._qec.checks import (
+from fsim._circuits.circuit import Circuit, circuit_of
+from fsim._codes.check_files.formats import checks_of_file
+from fsim._codes.checks import (
     Check,
     consistent_strings,
     majorana_count,
@@ -23,8 +22,10 @@ from fsim._qec.checks import (
     require_commuting,
     rows_of_matrix,
 )
-from fsim._qec.logicals import light_logicals
-from fsim._qec.memory import memory_circuit, product_text
+from fsim._codes.logicals import light_logicals
+from fsim._codes.memory import memory_circuit, product_text
+from fsim._language.holding import as_listing
+from fsim._qec.adding_noise import noisy_checks, require_noise_model
 from fsim._qec.noise_model import NoiseModel
 from fsim._qec.sites import majoranas_reached
 from fsim._stored import Data, Storable

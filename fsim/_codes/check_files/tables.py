@@ -7,10 +7,10 @@ and lets its header, its line of dimensions and its column of row numbers be kno
 import re
 from collections import defaultdict
 
+from fsim._codes.check_files.reading import Reading, either, require_room
+from fsim._codes.check_files.rows import Row, Shape, coordinates_of, plain_text, rows_of
 from fsim._language.printer import shorten
 from fsim._qec.bit_sets import Echelon, bit_set
-from fsim._qec.check_files.reading import Reading, either, require_room
-from fsim._qec.check_files.rows import Row, Shape, coordinates_of, plain_text, rows_of
 
 FORMS = "Write one check a line, as g0*g1*g2*g3, as the indices 0 1 2 3, or as a matrix's row of 0s and 1s."
 

@@ -1,1 +1,0 @@
-"""Operators in the Heisenberg picture, with truncation."""

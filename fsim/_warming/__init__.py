@@ -1,1 +1,0 @@
-"""Compile every kernel ahead of its first use."""
