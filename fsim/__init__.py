@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from fsim._migrations import old_modules as _old_modules
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _old_modules.install()
 

@@ -22,7 +22,7 @@ from fsim._campaigns.jobs import Settings, labelled
 from fsim._campaigns.ledger import open_ledger, read_existing
 from fsim._campaigns.sinter_tasks import circuit_of_sinter_task
 from fsim._circuits.circuit import Circuit
-from fsim._sampling.postselection import checked_mask
+from fsim._sampling.postselection import Mask, checked_mask
 from fsim._stored import Data, Storable
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class Task(Storable):
     postselection_mask: tuple[bool, ...] | None = None
 
     def __init__(
-        self, circuit: Circuit | str, json_metadata: Any = None, *, postselection_mask: Any = None
+        self, circuit: Circuit | str, json_metadata: object = None, *, postselection_mask: Mask = None
     ) -> None:
         try:
             text = json.dumps(json_metadata, allow_nan=False, default=_plain)

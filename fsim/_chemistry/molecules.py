@@ -4,16 +4,17 @@ import itertools
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fsim._algebra.terms import Terms, terms_of
 from fsim._chemistry.determinants import hartree_fock
 from fsim._chemistry.fcidump import Integrals, parse_fcidump
 from fsim._chemistry.integral_arrays import integrals_of_arrays
 from fsim._chemistry.integral_symmetry import ORDERS, equal_orders
-from fsim._language.files import read_text
+from fsim._language.files import File, read_text
 from fsim._operators.arithmetic import operator_of
 from fsim._operators.openfermion import ladder_terms
 from fsim._operators.operators import FermionOperator
@@ -49,8 +50,8 @@ class Molecule(Storable):
     @classmethod
     def from_integrals(
         cls,
-        one_body: Any,
-        two_body: Any,
+        one_body: ArrayLike,
+        two_body: ArrayLike,
         num_electrons: int | tuple[int, int],
         core_energy: float = 0,
         ms2: int = 0,
@@ -113,7 +114,7 @@ def molecule_of(text: str, name: str, symmetry: int | None = None) -> Molecule:
     return Molecule(hamiltonian, determinant, integrals.orbitals, integrals.electrons)
 
 
-def read_fcidump(path: Any, *, symmetry: int | None = None) -> Molecule:
+def read_fcidump(path: File, *, symmetry: int | None = None) -> Molecule:
     r"""Read a molecule from the real, restricted integrals of an FCIDUMP file.
 
     The Hamiltonian is `E + Σ h_ij a†i aj + 1/2 Σ (ij|kl) a†i a†k al aj`, summed over the spin that i and j

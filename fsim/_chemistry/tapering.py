@@ -1,7 +1,6 @@
 """Z2 tapering, after Bravyi, Gambetta, Mezzacapo and Temme (arXiv:1701.08213)."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from fsim._language.printer import shorten
 from fsim._operators.arithmetic import expanded_terms, operator_of, stored_terms
 from fsim._operators.encoded import from_paulis, to_paulis
 from fsim._operators.notation import monomial_string
-from fsim._operators.operands import as_operator
+from fsim._operators.operands import OperatorLike, as_operator
 from fsim._operators.operators import Operator, QubitOperator
 from fsim._operators.products import CHUNK
 from fsim._operators.summing import total
@@ -246,7 +245,7 @@ class Tapering(Storable):
         """The reference determinant on the qubits that remain, or None if none was given."""
         return None if self._reference is None else self._reference[self._kept].tolist()
 
-    def apply(self, operator: Any) -> QubitOperator:
+    def apply(self, operator: OperatorLike) -> QubitOperator:
         """Taper another operator, by the same map and in the same sector as the Hamiltonian.
 
         Args:
@@ -277,7 +276,7 @@ class Tapering(Storable):
 
 
 def taper(
-    hamiltonian: Any,
+    hamiltonian: OperatorLike,
     reference: Sequence[int] | Array | str | None = None,
     sector: Sequence[int] | None = None,
     atol: float = 1e-12,

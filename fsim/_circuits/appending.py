@@ -23,6 +23,10 @@ from fsim._language.validation import require_steps_within_limit, validated
 _KINDS = {"mode": MODE, "majorana": MAJORANA, "qubit": QUBIT}
 _USUAL_KINDS = {Takes.MAJORANAS: MAJORANA, Takes.QUBITS: QUBIT}
 
+Target = int | np.integer | str | MajoranaString
+Targets = Target | Iterable[Target | Iterable[int]] | Array
+Arguments = float | np.number | str | Iterable[float] | None
+
 
 def _check_range(low: int, high: int) -> None:
     if low < 0:

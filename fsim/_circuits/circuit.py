@@ -1,21 +1,22 @@
 """Circuit. Each method hands its work to the part that does it, and loads that part only when it is called."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from fsim._base.arrays import Array, whole_number
+from fsim._base.display import MOST_COLUMNS, Printer, counted, show
 from fsim._base.errors import CircuitError
-from fsim._circuits.appending import append_instruction
+from fsim._circuits.appending import Arguments, Targets, append_instruction
 from fsim._circuits.items import CircuitInstruction, CircuitRepeatBlock, instruction_at
 from fsim._circuits.storing import data_of_listing, listing_of_data
 from fsim._language.equality import same_instructions
-from fsim._language.files import read_text, replacing
+from fsim._language.files import File, read_text, replacing
 from fsim._language.holding import ListingHolder, as_listing, refuse_file_name
 from fsim._language.listing import ANY_RECORD, Listing, ListingBuilder, top_level
 from fsim._language.parser import parse
-from fsim._language.printer import format_listing
+from fsim._language.printer import format_lines, format_listing
 from fsim._language.validation import require_steps_within_limit, validated
 from fsim._passes.flattening import Flattened, detector_coordinates
 from fsim._passes.inverse import Inverse
@@ -24,6 +25,7 @@ from fsim._passes.repeating import repeated
 from fsim._stored import Data
 
 if TYPE_CHECKING:
+    import qiskit
     import stim
 
     from fsim._drawing.diagram import Diagram
@@ -89,7 +91,7 @@ class Circuit(ListingHolder):
         return self._builder.view()
 
     @classmethod
-    def from_file(cls, path: Any) -> Self:
+    def from_file(cls, path: File) -> Self:
         r"""Read a circuit from a file.
 
         Args:
@@ -135,7 +137,7 @@ class Circuit(ListingHolder):
             read_listing(circuit, "", "stim") if isinstance(circuit, str) else import_circuit(circuit)
         )
 
-    def to_file(self, path: Any) -> None:
+    def to_file(self, path: File) -> None:
         r"""Write the circuit's text to a file.
 
         Args:
@@ -149,12 +151,19 @@ class Circuit(ListingHolder):
             'BRAID g1 g2\n'
         """
         if hasattr(path, "write"):
-            path.write(f"{self}\n")
+            path.write(f"{self}\n")  # type: ignore[call-overload]
             return
         with replacing(path) as stream:
             stream.write(f"{self}\n".encode())
 
-    def append(self, name: Any, targets: Any = (), arg: Any = None, *, kind: str | None = None) -> None:
+    def append(
+        self,
+        name: "str | Circuit | CircuitInstruction | CircuitRepeatBlock",
+        targets: Targets = (),
+        arg: Arguments = None,
+        *,
+        kind: str | None = None,
+    ) -> None:
         """Add one instruction at the end, in place. If it is refused, the circuit is unchanged.
 
         Args:
@@ -221,6 +230,13 @@ class Circuit(ListingHolder):
     def __repr__(self) -> str:
         body = "".join(f"    {line}\n" for line in str(self).splitlines())
         return f"fsim.Circuit('''\n{body}''')" if body else "fsim.Circuit()"
+
+    def _repr_pretty_(self, printer: Printer, cycle: bool) -> None:
+        listing, totals = self._listing, self._builder.totals
+        nouns = "mode", "qubit", "measurement", "detector", "observable"
+        sizes = [counted(count, noun) for noun in nouns if (count := getattr(totals, f"{noun}s"))]
+        heading = f"fsim.Circuit with {', '.join(sizes)}" if sizes else "fsim.Circuit"
+        show(printer, heading, format_lines(listing, MOST_COLUMNS), listing.size, "line")
 
     def __len__(self) -> int:
         """The number of instructions, counting a REPEAT block as one."""
@@ -468,7 +484,7 @@ class Circuit(ListingHolder):
         encoder = encoder_of(encoding, self.num_modes)
         return self._derived((Layered if decompose else Encoded)(self._listing, encoder).result())
 
-    def to_qiskit(self, *, encoding: "Encoding | str" = "jordan_wigner") -> Any:
+    def to_qiskit(self, *, encoding: "Encoding | str" = "jordan_wigner") -> "qiskit.QuantumCircuit":
         r"""The circuit on qubits for Qiskit, at any angles, global phase included. It needs the `qiskit` extra.
 
         Record bit m is classical bit m, and under Jordan-Wigner mode p is qubit p. Qiskit's vectors and counts
@@ -547,7 +563,7 @@ class Circuit(ListingHolder):
         return stim.Circuit(export_text(self._listing, encoding))
 
     def detector_error_model(
-        self, decompose_errors: bool = False, **options: Any
+        self, decompose_errors: bool = False, **options: bool | float
     ) -> "stim.DetectorErrorModel":
         r"""Which detectors and observables each fault flips, and with what probability. Decoders take this.
 
@@ -571,7 +587,7 @@ class Circuit(ListingHolder):
         """
         from fsim._qec.error_model import error_model
 
-        return error_model(self._listing, decompose_errors=decompose_errors, **options)
+        return error_model(self._listing, decompose_errors=decompose_errors, **options)  # type: ignore[arg-type]
 
     def with_detectors(self) -> Self:
         r"""A copy with the detectors that the circuit lacks: parities of its record that only noise can flip.

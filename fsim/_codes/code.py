@@ -5,12 +5,14 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import IO, TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fsim._algebra.majorana_string import MajoranaString, string_from
 from fsim._base.arrays import bounds_of, real_number, whole_number
+from fsim._base.display import Printer, counted, show
 from fsim._base.errors import LimitError
 from fsim._circuits.circuit import Circuit, circuit_of
 from fsim._codes.check_files.formats import checks_of_file
@@ -29,6 +31,9 @@ from fsim._qec.adding_noise import noisy_checks, require_noise_model
 from fsim._qec.noise_model import NoiseModel
 from fsim._qec.sites import majoranas_reached
 from fsim._stored import Data, Storable
+
+if TYPE_CHECKING:
+    from scipy.sparse import sparray, spmatrix
 
 
 def _matrix(rows: Sequence[Sequence[int]], columns: int) -> Any:
@@ -79,7 +84,7 @@ class Code(Storable):
         self._checks, self._logicals = tuple(consistent_strings(read)), None
 
     @classmethod
-    def from_check_matrix(cls, matrix: Any) -> Self:
+    def from_check_matrix(cls, matrix: "ArrayLike | sparray | spmatrix") -> Self:
         """The code of a matrix of 0s and 1s, with a row for each check and a column for each Majorana.
 
         Args:
@@ -271,6 +276,10 @@ class Code(Storable):
 
     def __repr__(self) -> str:
         return f"fsim.Code({[str(check) for check in self._checks]}, num_majoranas={self._count})"
+
+    def _repr_pretty_(self, printer: Printer, cycle: bool) -> None:
+        heading = f"fsim.Code of {counted(len(self._checks), 'check')} on {counted(self._count, 'Majorana')}"
+        show(printer, heading, map(str, self._checks), len(self._checks), "check")
 
     def _to_data(self) -> Data:
         return {"checks": [str(check) for check in self._checks], "num_majoranas": self._count}

@@ -3,17 +3,18 @@
 import csv
 import io
 import json
-import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fsim._base.extras import require_extra
-from fsim._language.files import replacing
+from fsim._language.files import FilePath, replacing
 from fsim._stored import Storable
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 Row = dict[str, Any]
-FilePath = str | os.PathLike[str]
 
 _KEYS = (
     *("simulator", "version", "encoding", "status", "qubits", "two_qubit_gates", "depth", "form", "shots"),
@@ -173,7 +174,7 @@ class ComparisonReport(Storable):
         writer.writerows(self.rows)
         return _saved(text.getvalue(), path)
 
-    def plot(self, path: FilePath | None = None) -> Any:
+    def plot(self, path: FilePath | None = None) -> "Figure":
         """A chart with a bar for each row's time, on a logarithmic scale. It needs the `compare` extra.
 
         Args:

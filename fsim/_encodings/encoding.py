@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fsim._algebra.majorana_string import MajoranaString, string_from
 from fsim._base.memory import require_memory
@@ -12,6 +12,9 @@ from fsim._encodings.named import NAMED
 from fsim._language.listing import mode_count
 from fsim._language.printer import shorten
 from fsim._stored import Data, Storable
+
+if TYPE_CHECKING:
+    import stim
 
 
 def _named(name: str, modes: int) -> Encoder:
@@ -49,7 +52,9 @@ class Encoding(Storable):
     _name: str | None
     _encoder: Encoder
 
-    def __init__(self, strings: "Iterable[Any] | str", num_modes: int | None = None) -> None:
+    def __init__(
+        self, strings: "Iterable[str | MajoranaString | stim.PauliString] | str", num_modes: int | None = None
+    ) -> None:
         if isinstance(strings, str):
             self._name, self._encoder = strings, _named(strings, mode_count(num_modes))
             if num_modes is None:

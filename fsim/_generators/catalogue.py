@@ -3,12 +3,12 @@
 import difflib
 import inspect
 from collections.abc import Callable
-from typing import Any
 
 from fsim._circuits.circuit import Circuit
 from fsim._generators.codes import kitaev_chain, majorana_color_code, majorana_surface_code
 from fsim._generators.floquet import tetron_honeycomb
 from fsim._generators.monitored import loop_model, monitored
+from fsim._qec.noise_model import NoiseModel
 
 GENERATORS: dict[str, Callable[..., Circuit]] = {
     generator.__name__: generator
@@ -24,7 +24,7 @@ GENERATORS: dict[str, Callable[..., Circuit]] = {
 _PARAMETERS = {name: tuple(inspect.signature(generator).parameters) for name, generator in GENERATORS.items()}
 
 
-def generated(name: str, **parameters: Any) -> Circuit:
+def generated(name: str, **parameters: float | str | NoiseModel | None) -> Circuit:
     """A circuit of a named family.
 
     Four families are memory experiments, with detectors and observables:

@@ -5,9 +5,12 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 from fsim._language.decoding import decode
+
+FilePath = str | os.PathLike[str]
+File = FilePath | IO[str] | IO[bytes]  # A path or an open file.
 
 
 def read_text(path: Any) -> tuple[str, str]:

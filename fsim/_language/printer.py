@@ -1,6 +1,6 @@
 """From a listing to text, whole or as a quotation in an error."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
 from fsim._base.errors import CircuitError, LimitError, NotSimulableError
@@ -28,17 +28,17 @@ def format_instruction(gate: Gate, codes: list[int], args: Sequence[float]) -> s
     return f"{head} {format_targets(codes)}" if codes else head
 
 
-def format_listing(listing: Listing) -> str:
-    lines, depth = [], 0
+def format_lines(listing: Listing, most_targets: int | None = None) -> Iterator[str]:
+    depth = 0
     for instruction, code in enumerate(listing.gates.tolist()):
-        gate = GATES[code]
+        gate, codes = GATES[code], listing.targets_of(instruction)[:most_targets].tolist()
         depth -= gate is END
-        lines.append(
-            "    " * depth
-            + format_instruction(gate, listing.targets_of(instruction).tolist(), listing.args_of(instruction))
-        )
+        yield "    " * depth + format_instruction(gate, codes, listing.args_of(instruction))
         depth += gate is REPEAT
-    return "\n".join(lines)
+
+
+def format_listing(listing: Listing) -> str:
+    return "\n".join(format_lines(listing))
 
 
 def shorten(text: str, length: int = _QUOTE_LENGTH) -> str:

@@ -1,15 +1,16 @@
 """Sum: the terms of an operator of any type, and its arithmetic."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from fsim._algebra.majorana_string import MajoranaString, paulis_of
 from fsim._algebra.terms import NO_TERMS, Terms, terms_of
 from fsim._base.arrays import whole_number
+from fsim._base.display import MOST_LINES, Printer, counted, show
 from fsim._operators import bases, notation, products
 from fsim._operators.deferred import Deferred, Piece, as_terms, deferred, negated, scaled
 from fsim._operators.given import read_terms, scalar
@@ -18,6 +19,10 @@ from fsim._stored import Data, Storable
 
 # An operand of up to this many strings is summed at once, so that its rounding error is judged alone.
 _SMALL_SUM = 64
+# What an operator can be added to or multiplied by. Text is in that operator's own letters.
+Operand: TypeAlias = "Sum | MajoranaString | str | complex | np.number"
+# Text, a key of `terms` such as ((0, 1), (2, 0)), or a dictionary of such keys and their coefficients.
+Written: TypeAlias = str | Sequence[object] | Mapping[Any, complex]
 
 
 def openfermion_advice(value: Any) -> str:
@@ -31,7 +36,9 @@ class Sum(Storable):
     _parts: Deferred
     __array_ufunc__ = None  # So that a numpy scalar on the left defers to this class.
 
-    def __init__(self, term: Any = None, coefficient: complex = 1.0) -> None:
+    def __init__(
+        self, term: "Written | MajoranaString | Sum | None" = None, coefficient: complex = 1.0
+    ) -> None:
         """Make an operator, which is zero if nothing is given.
 
         Args:
@@ -39,7 +46,7 @@ class Sum(Storable):
             coefficient: A number that multiplies all of it.
         """
         weight = scalar(coefficient)
-        if type(term) in (tuple, str) and (plain := self._notation.plain(term)):
+        if type(term) in (tuple, str) and (plain := self._notation.plain(term)):  # type: ignore[arg-type]
             self._parts = deferred((plain[0], plain[1] * weight))
             return
         piece: Piece
@@ -126,27 +133,27 @@ class Sum(Storable):
         own = self._parts if self._parts.size > _SMALL_SUM else deferred(self._piece(self))
         return self._of_parts(own.led_by(piece, sign))
 
-    def __add__(self, other: Any) -> Self:
+    def __add__(self, other: Operand) -> Self:
         return self._plus(other, 1)
 
-    def __radd__(self, other: Any) -> Self:
+    def __radd__(self, other: Operand) -> Self:
         return self._added_to(other, 1)
 
-    def __sub__(self, other: Any) -> Self:
+    def __sub__(self, other: Operand) -> Self:
         return self._plus(other, -1)
 
-    def __rsub__(self, other: Any) -> Self:
+    def __rsub__(self, other: Operand) -> Self:
         return self._added_to(other, -1)
 
     def __neg__(self) -> Self:
         return self * -1
 
-    def __mul__(self, other: Any) -> Self:
+    def __mul__(self, other: Operand) -> Self:
         if isinstance(other, numbers.Number):
             return self._of_parts(deferred(scaled(self._piece(self), scalar(other))))
         return self._holding(products.product(self._terms, self._operand(other)))
 
-    def __rmul__(self, other: Any) -> Self:
+    def __rmul__(self, other: Operand) -> Self:
         if isinstance(other, numbers.Number):
             return self * other
         return self._holding(products.product(self._operand(other), self._terms))
@@ -183,7 +190,7 @@ class Sum(Storable):
         """
         return self._holding(bases.substituted(self._terms, bases.WITHOUT_HOLES))
 
-    def isclose(self, other: Any, atol: float = 1e-9) -> bool:
+    def isclose(self, other: Operand, atol: float = 1e-9) -> bool:
         """Whether every coefficient of the difference of two operators, once normal ordered, is small.
 
         Args:
@@ -211,6 +218,11 @@ class Sum(Storable):
         if len(self) > 1000:
             return f"<fsim.{type(self).__name__} of {len(self):,} strings>"
         return f"fsim.{type(self).__name__}({str(self)!r})"
+
+    def _repr_pretty_(self, printer: Printer, cycle: bool) -> None:
+        first = self._holding(self._terms.part(0, min(len(self), MOST_LINES)))
+        lines = notation.format_sum(first.terms, self._notation, "\n").splitlines()
+        show(printer, f"fsim.{type(self).__name__} of {counted(len(self), 'term')}", lines, len(self), "term")
 
     def _to_data(self) -> Data:
         return self._terms._asdict()

@@ -1,7 +1,6 @@
 """Operators from what a user hands to a function: text, a string or an operator."""
 
 from contextlib import suppress
-from typing import Any
 
 from fsim._algebra.majorana_string import MajoranaString, paulis_of
 from fsim._base.errors import CircuitError
@@ -9,8 +8,10 @@ from fsim._operators import sums_in_text
 from fsim._operators.arithmetic import commuted, openfermion_advice, operator_of, string_terms
 from fsim._operators.operators import MajoranaOperator, Operator, QubitOperator, kind_written_in
 
+OperatorLike = Operator | MajoranaString | str
 
-def as_operator(value: Any) -> Operator:
+
+def as_operator(value: OperatorLike) -> Operator:
     """An operator, or that of a string or of text. The letters of the text tell its kind."""
     if isinstance(value, Operator):
         return value
@@ -23,7 +24,7 @@ def as_operator(value: Any) -> Operator:
     return operator_of(QubitOperator if paulis_of(value) else MajoranaOperator, string_terms(value))
 
 
-def as_string_or_operator(value: Any) -> MajoranaString | Operator:
+def as_string_or_operator(value: OperatorLike) -> MajoranaString | Operator:
     """Text is a string if it is one product of Majoranas and Paulis, and otherwise an operator."""
     if isinstance(value, str):
         with suppress(CircuitError):
@@ -31,7 +32,7 @@ def as_string_or_operator(value: Any) -> MajoranaString | Operator:
     return value if isinstance(value, MajoranaString) else as_operator(value)
 
 
-def commutator(first: Any, second: Any) -> Any:
+def commutator(first: OperatorLike, second: OperatorLike) -> Operator:
     """The commutator `A B - B A`.
 
     Args:

@@ -6,7 +6,7 @@ Pickles of format 1 name the three classes in this module.
 import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self, TypeAlias
 
 from fsim._base.arrays import real_number, whole_number
 from fsim._encodings.encoding import Encoding, encoder_of
@@ -32,9 +32,14 @@ from fsim._operators.through_circuits import conjugated
 from fsim._passes.inverse import Inverse
 
 if TYPE_CHECKING:
+    import openfermion as of
     import scipy.sparse
 
     from fsim import Circuit
+
+    OpenFermionOperator: TypeAlias = (
+        of.SymbolicOperator | of.MajoranaOperator | of.PolynomialTensor | of.DiagonalCoulombHamiltonian
+    )
 
 
 class Operator(Sum):
@@ -151,7 +156,7 @@ class Operator(Sum):
             needed if num_sites is None else whole_number(num_sites, "num_sites", needed),
         )
 
-    def to_openfermion(self) -> Any:
+    def to_openfermion(self) -> "OpenFermionOperator":
         """The same operator as OpenFermion's class of the same name. It needs the `openfermion` extra.
 
         OpenFermion's Majorana terms are plain products, so their coefficients take up the `(-i)^floor(L/2)`.
@@ -164,7 +169,7 @@ class Operator(Sum):
         return openfermion.write(notation_of(type(self)), self.terms)
 
     @classmethod
-    def from_openfermion(cls, operator: Any) -> Self:
+    def from_openfermion(cls, operator: "OpenFermionOperator") -> Self:
         """The same operator as one of OpenFermion's.
 
         Args:

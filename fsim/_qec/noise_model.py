@@ -81,7 +81,7 @@ class NoiseModel(Storable):
             object.__setattr__(self, name, checked)
 
     @classmethod
-    def em3(cls, p: float, **others: Any) -> Self:
+    def em3(cls, p: float, **others: float | Iterable[Iterable[int]] | None) -> Self:
         """The model EM3, of hardware that measures pairs (arXiv:2108.10457).
 
         With probability p, a measurement of a pair suffers a uniform element of
@@ -99,7 +99,7 @@ class NoiseModel(Storable):
         """
         p = probability(p, "p")
         rates = {"idle": p, "gate1": p, "reset": p / 2, "single_readout": p / 2, "correlated": p}
-        return cls(**{**rates, **others})
+        return cls(**{**rates, **others})  # type: ignore[arg-type]
 
     def __repr__(self) -> str:
         values = ((field.name, getattr(self, field.name)) for field in fields(self))

@@ -11,6 +11,7 @@ from scipy.sparse import csgraph
 
 from fsim._algebra.majorana_string import MajoranaString
 from fsim._base.arrays import Integers, bounds_of, real_number
+from fsim._base.display import Printer, show
 from fsim._language.gates import END, REPEAT
 from fsim._language.listing import Listing
 from fsim._language.printer import quote_instruction
@@ -86,6 +87,10 @@ class ShortestError(Storable):
     def __str__(self) -> str:
         bounds = f"{len(self)}" if self.exact else f"between {self.lower_bound} and {len(self)}"
         return "\n".join([f"distance {bounds}", *map(str, self.faults)])
+
+    def _repr_pretty_(self, printer: Printer, cycle: bool) -> None:
+        heading, *faults = str(self).splitlines()
+        show(printer, f"fsim.ShortestError: {heading}", faults, len(faults), "fault")
 
     def _to_data(self) -> Data:
         faults = [

@@ -1,14 +1,14 @@
 """The sampler of detection events."""
 
 import threading
-from typing import Any, Literal, overload
+from typing import Literal, overload
 
 import numpy as np
 
 from fsim._base.arrays import Array, Bools, Bytes, whole_number
 from fsim._base.memory import require_memory
 from fsim._sampling.driver import new_output
-from fsim._sampling.postselection import ShotCounts, any_set, checked_mask, counts_of
+from fsim._sampling.postselection import Mask, ShotCounts, any_set, checked_mask, counts_of
 from fsim._sampling.result_formats import copy_columns
 from fsim._sampling.sampler import Sampler, batches_of, draw_for, draw_into, totals_of
 from fsim._sampling.streaming import FilePath, check_format, check_paths, detector_files, write_files
@@ -44,7 +44,7 @@ class DetectorSampler(Sampler):
         append_observables: bool = False,
         bit_packed: bool = False,
         *,
-        postselection_mask: Any = None,
+        postselection_mask: Mask = None,
     ) -> Array: ...
 
     @overload
@@ -55,7 +55,7 @@ class DetectorSampler(Sampler):
         append_observables: bool = False,
         bit_packed: bool = False,
         *,
-        postselection_mask: Any = None,
+        postselection_mask: Mask = None,
     ) -> tuple[Array, Array]: ...
 
     def sample(
@@ -65,7 +65,7 @@ class DetectorSampler(Sampler):
         append_observables: bool = False,
         bit_packed: bool = False,
         *,
-        postselection_mask: Any = None,
+        postselection_mask: Mask = None,
     ) -> Array | tuple[Array, Array]:
         r"""Draw fresh shots of the detectors, and of the observables if they are asked for.
 
@@ -130,7 +130,7 @@ class DetectorSampler(Sampler):
         obs_out_format: str = "01",
         prepend_observables: bool = False,
         append_observables: bool = False,
-        postselection_mask: Any = None,
+        postselection_mask: Mask = None,
     ) -> None:
         r"""Draw the shots that `sample` would, and stream their detection events to a file in bounded memory.
 
@@ -173,7 +173,7 @@ class DetectorSampler(Sampler):
         files = detector_files(totals.detectors, totals.observables, (filepath, format), flips, order)
         write_files(batches_of(self, shots, mask), files, mask)
 
-    def count(self, shots: int, *, postselection_mask: Any = None) -> ShotCounts:
+    def count(self, shots: int, *, postselection_mask: Mask = None) -> ShotCounts:
         r"""Draw fresh shots, and keep only their counts. No decoder is used.
 
         A shot is discarded if a masked detector fires. Any other is an error if an observable flips.

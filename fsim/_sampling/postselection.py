@@ -1,12 +1,14 @@
 """Discard the shots in which chosen detectors fired, and count what is left."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fsim._base.arrays import Bools, Bytes
 from fsim._stored import Storable
+
+Mask = ArrayLike | None  # True for every detector, or one bool a detector.
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class ShotCounts(Storable):
     errors: int  # Other shots in which an observable flipped.
 
 
-def checked_mask(mask: Any, detectors: int) -> Bools | None:
+def checked_mask(mask: Mask, detectors: int) -> Bools | None:
     """One bool a detector, or None if no detector is masked. True stands for all of them."""
     if mask is None or isinstance(mask, bool | np.bool_):
         return np.ones(detectors, np.bool_) if mask and detectors else None

@@ -1,7 +1,7 @@
 """`propagate` and its result."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fsim._algebra.majorana_string import MajoranaString
 from fsim._algebra.terms import Terms, terms_of
@@ -11,7 +11,7 @@ from fsim._language.listing import Listing
 from fsim._lowering.lower import folded_steps
 from fsim._operators.arithmetic import expanded_terms, operator_of, require_qubits
 from fsim._operators.notation import string_monomial
-from fsim._operators.operands import as_operator, as_string_or_operator
+from fsim._operators.operands import OperatorLike, as_operator, as_string_or_operator
 from fsim._operators.operators import MajoranaOperator, QubitOperator
 from fsim._operators.propagation.growing import UNLIMITED
 from fsim._operators.propagation.running import Propagated, hermitian_coefficients, propagated
@@ -99,7 +99,7 @@ def _cutoffs(atol: float, max_weight: int | None, max_modes: int | None) -> Cuto
     return Cutoffs(float(atol), min(weight, UNLIMITED), min(sites, UNLIMITED))
 
 
-def _starting_terms(h: Any, listing: Listing) -> tuple[Terms, bool]:
+def _starting_terms(h: OperatorLike, listing: Listing) -> tuple[Terms, bool]:
     """The terms in Majoranas and Paulis, and whether h is on qubits."""
     given = as_string_or_operator(h)
     if isinstance(given, MajoranaString) and given.majoranas:  # It may have Paulis too.
@@ -116,7 +116,7 @@ def _is_hermitian(terms: Terms) -> bool:
 
 
 def propagate(
-    h: Any,
+    h: OperatorLike,
     circuit: "Circuit | str",
     atol: float = 0,
     max_weight: int | None = None,
