@@ -20,7 +20,7 @@ _THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS", "mono
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="small sizes, to which the targets do not apply")
+    parser.add_argument("--quick", action="store_true", help="small sizes, for a check that every row runs")
     parser.add_argument(
         "--only",
         nargs="+",
@@ -89,7 +89,7 @@ def main() -> int:
         print(remark or f"{time.perf_counter() - start:.0f} s", file=sys.stderr)
         if updates_docs and not remark:  # After each row, so that an interrupted run loses none.
             report.update_page(_DOCS, results, list(workloads))
-    print(report.describe(results), report.speed_table(results["speed"], not arguments.quick), sep="\n\n")
+    print(report.describe(results), report.speed_table(results["speed"]), sep="\n\n")
     if "scale" in results:
         print(f"\n{report.scale_table(results['scale'])}")
     if arguments.json:

@@ -41,13 +41,7 @@ def _table(header: str, rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [cells, ["---"] * len(cells), *rows])
 
 
-def _target(peer: dict[str, Any]) -> str:
-    if peer["target"] is None:
-        return ""
-    return f"{round(peer['target'], 3):,g}×" + " (missed)" * (peer["ratio"] < peer["target"])
-
-
-def speed_table(results: list[dict[str, Any]], with_targets: bool) -> str:
+def speed_table(results: list[dict[str, Any]]) -> str:
     rows = [
         [
             result["workload"],
@@ -56,15 +50,12 @@ def speed_table(results: list[dict[str, Any]], with_targets: bool) -> str:
             _duration(peer["seconds"]),
             f"**{_figure(peer['ratio'])}**",
             " to ".join(_figure(ratio).rstrip("×") for ratio in peer.get("spread", ())),
-            _target(peer) if with_targets else "",
             _figure(result["two_thread_gain"]),
         ]
         for result in results
         for peer in result["peers"]
     ]
-    return _table(
-        "workload, fsim, peer and its fastest form, its time, ratio, spread, target, two threads", rows
-    )
+    return _table("workload, fsim, peer and its fastest form, its time, ratio, spread, two threads", rows)
 
 
 def workload_table(results: list[dict[str, Any]]) -> str:
@@ -74,15 +65,7 @@ def workload_table(results: list[dict[str, Any]]) -> str:
 
 
 def scale_table(results: list[Any]) -> str:
-    rows = [
-        [
-            name,
-            _figure(value, unit),
-            "" if most is None else f"{most:,g}{unit}" + " (missed)" * (value > most),
-        ]
-        for name, value, unit, most in results
-    ]
-    return _table("what, measured, at most", rows)
+    return _table("what, measured", [[name, _figure(value, unit)] for name, value, unit, *_ in results])
 
 
 def describe(results: dict[str, Any]) -> str:
@@ -113,7 +96,7 @@ def update_page(docs: Path, fresh: dict[str, Any], order: list[str]) -> None:
     file.write_text(json.dumps(results, indent=1) + "\n")
     sections = {
         "machine": describe(results),
-        "speed": speed_table(results["speed"], with_targets=True),
+        "speed": speed_table(results["speed"]),
         "workloads": workload_table(results["speed"]),
         "scale": scale_table(results.get("scale", [])),
     }

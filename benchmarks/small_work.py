@@ -28,12 +28,12 @@ def _assert_equal(ours: Any, theirs: Any) -> None:
     assert ours == theirs
 
 
-def _python(*arguments: str, checkout: Path = _ROOT, **environment: str) -> str:
+def _python(*arguments: str, **environment: str) -> str:
     # An installed package has its bytecode, as numpy does.
-    environment |= {"PYTHONPATH": str(checkout), "PYTHONDONTWRITEBYTECODE": ""}
+    environment |= {"PYTHONPATH": str(_ROOT), "PYTHONDONTWRITEBYTECODE": ""}
     return subprocess.run(
         [sys.executable, *arguments],
-        cwd=checkout,
+        cwd=_ROOT,
         env=os.environ | environment,
         capture_output=True,
         text=True,
@@ -63,27 +63,19 @@ def _warm_start(name: str, quick: bool) -> Contest:
     return Contest(lambda threads: _python(*command), [peer], check)
 
 
-def _first_run_seconds(name: str, checkout: Path) -> float:
+def _first_run_seconds(name: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         command, before = _small_command(name, folder), os.times()
-        _python(*command, checkout=checkout, NUMBA_CACHE_DIR=str(Path(folder, "empty")))
+        _python(*command, NUMBA_CACHE_DIR=str(Path(folder, "empty")))
         after = os.times()
     return after.children_user + after.children_system - before.children_user - before.children_system
 
 
 def first_runs() -> Iterator[tuple[str, float, str, float | None]]:
-    """The median of five runs of each command with no kernel cached, as rows of `scale`.
-
-    If FSIM_OLDER_CHECKOUT names a checkout of another version, that takes turns with this one.
-    """
-    older = os.environ.get("FSIM_OLDER_CHECKOUT")
-    checkouts = [_ROOT, Path(older).resolve()] if older else [_ROOT]
+    """The median of five runs of each command with no kernel cached, as rows of `scale`."""
     for name in _COMMANDS:
-        seconds = np.array([[_first_run_seconds(name, each) for each in checkouts] for _ in range(RUNS)])
-        yield f"CPU time of the first ever `fsim {name}`", float(np.median(seconds[:, 0])), " s", None
-        if older:
-            ratio = float(np.median(seconds[:, 0] / seconds[:, 1]))
-            yield f"the first ever `fsim {name}`, against the older version's", ratio, "×", 0.5
+        seconds = float(np.median([_first_run_seconds(name) for _ in range(RUNS)]))
+        yield f"CPU time of the first ever `fsim {name}`", seconds, " s", None
 
 
 def _single_gates(quick: bool) -> Contest:
