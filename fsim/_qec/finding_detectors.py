@@ -1,32 +1,35 @@
 """Find the detectors that a circuit lacks: a light basis of its deterministic parities, without its observables."""
 
+import functools
 import statistics
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
-from scipy import sparse
 
 from fsim._base.arrays import Integers, Structs, bounds_of
 from fsim._base.errors import CircuitError, LimitError, NotSimulableError
 from fsim._base.memory import require_memory
-from fsim._language.gates import Role
+from fsim._language.gates import BY_NAME, Role
 from fsim._language.listing import Listing
+from fsim._language.targets import RECORD
 from fsim._language.validation import require_records
 from fsim._passes.base import Instruction, Item, Pass, items_of
 from fsim._passes.noiseless import WithoutNoise
 from fsim._program.ops import OP, Op
-from fsim._qec.lightest import light_logical
-from fsim._qec.parities import History, Parity
-from fsim._qec.probing import lighten, probes_of
+from fsim._qec.bit_sets import Echelon, bit_set
+from fsim._qec.choosing import Guess
+from fsim._qec.error_model import error_model
+from fsim._qec.evidence import CLEARLY, Doubt, Errors
+from fsim._qec.parities import RADIUS, History, Parity
+from fsim._qec.probing import distance_of, lighten, probes_of
 from fsim._qec.traceable import Traceable, records_made, traceable
 from fsim._qec.unrolling import TooShort, Unrolled
 from fsim._qec.walk import walk
 
 # The least passes of a loop to write out, and a number that its period must divide. Each is tried in turn.
 _ATTEMPTS = (8, 12), (24, 12), (60, 60), (500, 840)
-_FINALISTS, _GUESSES = 6, 3  # How many of the heaviest and the lightest long parities to try, and how hard.
-_RADIUS = 12  # How many steps from neighbour to neighbour a local parity may reach.
-_LONG = 0.75  # A parity that lasts this share of the longest one's time may be the observable's.
+_FINALISTS = 6  # How many of the heaviest and of the lightest long parities to try.
 
 Exposure = dict[int, set[int]]  # The probes that flip each member of a basis.
 
@@ -58,12 +61,8 @@ def _declared(circuit: Traceable) -> tuple[list[set[int]], list[set[int]]]:
 
 def _distance(exposure: Exposure, logicals: set[int]) -> int:
     """About how many probes it takes to flip one of these members and no other, or 0 if none can."""
-    probes = np.array([probe for each in exposure.values() for probe in each], np.int64)
-    bounds, shape = bounds_of(list(map(len, exposure.values()))), (len(exposure), probes.max(initial=0) + 1)
-    matrix = sparse.csr_array((np.ones(len(probes)), probes, bounds), shape)
-    is_logical = np.isin(list(exposure), list(logicals))
-    faults = light_logical(matrix[~is_logical], matrix[is_logical], _GUESSES)
-    return 0 if faults is None else len(faults)
+    checks = [faults for last, faults in exposure.items() if last not in logicals]
+    return distance_of(checks, [faults for last, faults in exposure.items() if last in logicals])
 
 
 class _Search:
@@ -73,10 +72,6 @@ class _Search:
         self._circuit, self._history = circuit, History(circuit)
         self._basis = self._history.shortest_parities()
         self._logicals: set[int] = set()
-
-    def _records(self, parity: Parity) -> list[int]:
-        records = (self._history.bits[bit].record for bit in parity)
-        return sorted(record for record in records if record is not None)
 
     def _start(self, parity: Parity) -> int:
         return self._history.layer_of(min(parity))
@@ -89,14 +84,14 @@ class _Search:
             if last not in self._basis:
                 raise TooShort
             members.add(last)
-            left ^= sum(1 << record for record in self._records(self._basis[last]))
+            left ^= sum(1 << record for record in self._history.records_of(self._basis[last]))
         return members
 
     def _duration(self, last: int) -> int:
-        return self._history.layer_of(last) - self._start(self._basis[last])
+        return self._history.duration_of(self._basis[last])
 
     def _longest(self, members: set[int]) -> list[int]:
-        least = _LONG * max(map(self._duration, members), default=0)
+        least = CLEARLY * max(map(self._duration, members), default=0)
         return sorted(last for last in members if self._duration(last) >= least)
 
     def _logicals_for(self, observables: list[set[int]], exposure: Exposure, finalists: int) -> set[int]:
@@ -133,7 +128,7 @@ class _Search:
         if self._logicals.issuperset(lasts):
             return
         plain, trials = self._basis, []
-        local = plain | {last: self._history.nearest_parity(last, _RADIUS) or plain[last] for last in lasts}
+        local = plain | {last: self._history.nearest_parity(last, RADIUS) or plain[last] for last in lasts}
         for basis, lightened in (plain, False), (local, False), (local, True):
             self._basis = basis
             exposure = self._exposure()
@@ -149,46 +144,75 @@ class _Search:
     def _offers(self, least: int, radius: int) -> Iterator[tuple[int, Parity]]:
         """For members with more than `least` records, a parity nearby that has fewer."""
         for last, parity in self._basis.items():
-            size = len(self._records(parity))
+            size = len(self._history.records_of(parity))
             near = size > least and last not in self._logicals and self._history.nearest_parity(last, radius)
-            if near and len(self._records(near)) < size:
+            if near and len(self._history.records_of(near)) < size:
                 yield last, near
 
     def prefer_repeats(self) -> None:
         """Compare a measurement with the last of its kind, where that looks no further back."""
         for last, near in self._offers(2, radius=0):
-            if len(self._records(near)) == 2 and self._start(near) >= self._start(self._basis[last]):
+            if len(self._history.records_of(near)) == 2 and self._start(near) >= self._start(
+                self._basis[last]
+            ):
                 self._basis[last] = near
 
     def localize(self) -> None:
         """Where checks are redundant, their product is a brief but wide parity that hides a local one."""
-        usual = statistics.median_low([2, *(len(self._records(each)) for each in self._basis.values())])
-        for last, near in self._offers(max(2, usual), _RADIUS):
-            if not self._expansion(self._records(near)) & self._logicals:
+        usual = statistics.median_low(
+            [2, *(len(self._history.records_of(each)) for each in self._basis.values())]
+        )
+        for last, near in self._offers(max(2, usual), RADIUS):
+            if not self._expansion(self._history.records_of(near)) & self._logicals:
                 self._basis[last] = near
 
-    def beyond(self, declared: list[set[int]]) -> list[list[int]]:
-        """The lightest parities that are independent of the declared ones, as records."""
-        parities = [parity for last, parity in self._basis.items() if last not in self._logicals]
-        probes = probes_of(self._circuit, self._history, parities)
+    def completing(
+        self,
+        detectors: list[set[int]],
+        observables: list[set[int]],
+        errors: Callable[[list[list[int]]], Errors],
+    ) -> tuple[list[list[int]], list[Doubt]]:
+        """The lightest detectors that are independent of the declared ones, as records, and the doubts."""
+        regions = functools.partial(probes_of, self._circuit, self._history)
+        guess = Guess(self._history, self._basis, self._logicals, regions, errors)
+        parities, doubts = guess.reviewed(detectors, observables)
+        if parities is None:
+            parities = [parity for last, parity in self._basis.items() if last not in self._logicals]
+        probes = regions(parities)
         lighten(parities, probes, lambda a, b: True)
-        pivots: dict[int, int] = {}
-
-        def is_new(records: Iterable[int]) -> bool:
-            left = sum(1 << record for record in records)
-            while left.bit_length() in pivots:
-                left ^= pivots[left.bit_length()]
-            if left:
-                pivots[left.bit_length()] = left
-            return bool(left)
-
-        for records in declared:
-            is_new(records)
+        span = Echelon()
+        for records in detectors:
+            span.add(bit_set(records))
         order = sorted(range(len(parities)), key=lambda index: len(probes[index]))
-        return list(filter(is_new, (self._records(parities[index]) for index in order)))
+        found = (self._history.records_of(parities[index]) for index in order)
+        return [records for records in found if span.add(bit_set(records)) is None], doubts
 
 
-def _missing_detectors(flat: Listing) -> list[list[int]]:
+def _errors(flat: Listing, parities: list[list[int]]) -> Errors:
+    """The circuit's own errors, with the set of these parities that each flips. Noise with no model has none."""
+    count = flat.totals.measurements
+    items = [
+        item
+        for item in _WithoutOldDetectors(flat).block(items_of(flat))
+        if not (isinstance(item, Instruction) and item.gate is BY_NAME["OBSERVABLE_INCLUDE"])
+    ]
+    for records in parities:
+        items.append(Instruction(BY_NAME["DETECTOR"], [RECORD | count - each for each in records], [], 0))
+    try:
+        model = error_model(Pass(flat).listing_of(items), approximate_disjoint_errors=True)
+    except (CircuitError, NotSimulableError):
+        return []
+    return [
+        (
+            error.args_copy()[0],
+            bit_set(each.val for each in error.targets_copy() if each.is_relative_detector_id()),
+        )
+        for error in model.flattened()
+        if error.type == "error"
+    ]
+
+
+def _missing_detectors(flat: Listing) -> tuple[list[list[int]], list[Doubt]]:
     circuit = traceable(WithoutNoise(flat).result())
     circuit = circuit._replace(program=circuit.program._replace(ops=_written_out(circuit.program.ops)))
     bits = 3 * len(circuit.program.ops) + circuit.layout.rows
@@ -198,7 +222,7 @@ def _missing_detectors(flat: Listing) -> list[list[int]]:
     search.prefer_repeats()
     search.set_aside(observables)
     search.localize()
-    return search.beyond(detectors + observables)
+    return search.completing(detectors, observables, functools.partial(_errors, flat))
 
 
 class _WithoutOldDetectors(Pass):
@@ -215,6 +239,25 @@ def _require_deterministic(listing: Listing, items: list[Item]) -> None:
     walk(traceable(WithoutNoise(checker.listing_of(checker.block(items))).result()), fold=True)
 
 
+def _message(doubt: Doubt, unrolled: Unrolled) -> str:
+    def line_for(records: tuple[int, ...]) -> str:
+        return " ".join(["DETECTOR", *(f"rec[-{each}]" for each in unrolled.lookbacks_from_end(records))])
+
+    lines = sorted(set(map(unrolled.line_of, doubt.detector)))
+    where = f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines))}"
+    if doubt.rival is None:
+        otherwise = (
+            "It makes two observables equivalent. If they are not meant to be, declare their sum as one."
+        )
+    else:
+        otherwise = f"If that parity holds an observable, the line may be `{line_for(doubt.rival)}` instead."
+    return (
+        f"The circuit leaves open whether a parity that is measured on {where} is a detector or holds an "
+        "observable, and the distance and error rates depend on that. It was taken for a detector. To settle it, "
+        f"add `{line_for(doubt.detector)}` at the end of the circuit. {otherwise}"
+    )
+
+
 def with_detectors(listing: Listing) -> Listing:
     items, builder = items_of(listing), Pass(listing)
     require_records(listing, 0)
@@ -222,11 +265,14 @@ def with_detectors(listing: Listing) -> Listing:
     for least, modulus in _ATTEMPTS:
         try:
             unrolled = Unrolled(items, least, modulus)
-            result = unrolled.with_detectors(_missing_detectors(builder.listing_of(unrolled.flat)))
+            detectors, doubts = _missing_detectors(builder.listing_of(unrolled.flat))
+            result = unrolled.with_detectors(detectors)
             if not unrolled.is_whole:
                 _require_deterministic(listing, result)
         except (TooShort, CircuitError, NotSimulableError):  # The whole circuit has passed those checks.
             continue
+        for doubt in doubts:
+            warnings.warn(_message(doubt, unrolled), stacklevel=3)
         return builder.listing_of(result)
     raise LimitError(
         "The detectors of this circuit do not recur from pass to pass of its loops. A parity that takes bits from "

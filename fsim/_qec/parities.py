@@ -7,7 +7,7 @@ vacuum, counts as a measurement whose bit is known, so that a parity's first bit
 
 import bisect
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from fsim._qec.traceable import Traceable
 Parity = frozenset[int]  # Indices of bits.
 
 VACUUM = -1  # In the place of an instruction.
+RADIUS = 12  # How many steps from neighbour to neighbour a local parity may reach.
 _relabel = interpreted(relabel)
 _BITS_A_PLACE = 16  # How far back in time a search for a local parity looks.
 _MOST_BITS_NEARBY = 600
@@ -92,6 +93,35 @@ class History:
 
     def layer_of(self, bit: int) -> int:
         return self._layers[self.bits[bit].time]
+
+    def time_of(self, record: int) -> int:
+        """The instruction that makes a bit of the record."""
+        return self.bits[self.recorded[record]].time
+
+    def records_of(self, parity: Parity) -> list[int]:
+        records = (self.bits[bit].record for bit in parity)
+        return sorted(record for record in records if record is not None)
+
+    def duration_of(self, parity: Parity) -> int:
+        return self.layer_of(max(parity)) - self.layer_of(min(parity))
+
+    def is_repeat(self, records: Sequence[int]) -> bool:
+        """Whether these are two measurements of the same sites."""
+        if len(records) != 2:
+            return False
+        first, second = (self._places_of[self.recorded[record]] for record in records)
+        return first == second
+
+    def ends_in_readout(self, records: Sequence[int]) -> bool:
+        """Whether these ascending records end with two single sites, and begin on an earlier line."""
+        if len(records) < 3 or self.time_of(records[0]) == self.time_of(records[-1]):
+            return False
+        return all(map(self.is_of_one_site, records[-2:]))
+
+    def is_of_one_site(self, record: int) -> bool:
+        """Whether a record measures one qubit, or two Majoranas at most."""
+        places = self._places_of[self.recorded[record]]
+        return len(places) <= 1 + (max(places, default=0) < self._first_qubit_row)
 
     def _flips(self, rows: Iterable[int]) -> int:
         """The coins whose frames anticommute with a string."""

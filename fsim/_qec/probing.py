@@ -8,17 +8,21 @@ the probes, of the squared number of parities that each flips. So a light basis 
 """
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
+from scipy import sparse
 
 from fsim._base.arrays import bounds_of, ranges
 from fsim._program.ops import OP, Op, OpTrait, make_ops, ops_with
 from fsim._program.program import program_of_strings, string_count
 from fsim._program.tracing import MASK_BITS
+from fsim._qec.lightest import light_logical
 from fsim._qec.parities import VACUUM, History, Parity
 from fsim._qec.traceable import Traceable
 from fsim._qec.tracer import Tracer, joined
+
+_GUESSES = 3  # How hard to look for a short logical error.
 
 
 def _probed(circuit: Traceable, history: History, parities: Sequence[Parity]) -> Traceable:
@@ -72,6 +76,19 @@ def probes_of(circuit: Traceable, history: History, parities: Sequence[Parity]) 
         for parity in flipped:
             probes[parity].add(probe)
     return probes
+
+
+def distance_of(detectors: Sequence[Collection[int]], observables: Sequence[Collection[int]]) -> int:
+    """About how many faults it takes to flip an observable and no detector, or 0 if none can.
+
+    Each parity is given as the faults that flip it.
+    """
+    rows = [*detectors, *observables]
+    faults = np.array([fault for row in rows for fault in row], np.int64)
+    bounds, shape = bounds_of(list(map(len, rows))), (len(rows), faults.max(initial=0) + 1)
+    matrix = sparse.csr_array((np.ones(len(faults)), faults, bounds), shape)
+    found = light_logical(matrix[: len(detectors)], matrix[len(detectors) :], _GUESSES)
+    return 0 if found is None else len(found)
 
 
 def lighten(parities: list[Parity], probes: list[set[int]], may_add: Callable[[int, int], bool]) -> None:

@@ -9,6 +9,7 @@ from fsim._base.memory import require_memory
 from fsim._language.gates import BY_NAME, Trait
 from fsim._language.targets import INDEX, KIND, RECORD, product_bounds
 from fsim._passes.base import Instruction, Item, Loop
+from fsim._qec.written_passes import WrittenPass, without_spare_braces
 
 _DETECTOR = BY_NAME["DETECTOR"]
 
@@ -68,6 +69,7 @@ class Unrolled:
         self.flat: list[Item] = []
         self._cuts: list[_Cut] = []
         self._recorded = 0
+        self._lines: list[int] = []
         self._tree = self._block(items, ())
 
     @property
@@ -109,6 +111,7 @@ class Unrolled:
             nodes.append(_Step(item, self._recorded, self._recorded + records, loops))
             self.flat.append(self._with_short_lookbacks(item, loops) if self._cuts else item)
             self._recorded += records
+            self._lines += [item.line] * records
         return nodes
 
     def _with_short_lookbacks(self, item: Item, loops: tuple[int, ...]) -> Item:
@@ -120,12 +123,23 @@ class Unrolled:
         ]
         return item._replace(targets=codes)
 
-    def _detector(self, step: _Step, records: Sequence[int], line: int) -> Instruction:
-        cuts = self._cuts_behind(step.loops)
-        lookbacks = [
-            step.stop - record + sum(cut.records for cut in cuts if record < cut.place < step.stop)
+    def _lookbacks(self, records: Sequence[int], stop: int, loops: tuple[int, ...]) -> list[int]:
+        cuts = self._cuts_behind(loops)
+        return [
+            stop - record + sum(cut.records for cut in cuts if record < cut.place < stop)
             for record in sorted(records, reverse=True)
         ]
+
+    def lookbacks_from_end(self, records: Sequence[int]) -> list[int]:
+        """How far these records of `flat` lie before the end of the whole circuit."""
+        return self._lookbacks(records, self._recorded, ())
+
+    def line_of(self, record: int) -> int:
+        """The user's line that makes a record of `flat`."""
+        return self._lines[record]
+
+    def _detector(self, step: _Step, records: Sequence[int], line: int) -> Instruction:
+        lookbacks = self._lookbacks(records, step.stop, step.loops)
         if lookbacks[-1] > INDEX:
             raise TooShort
         return Instruction(_DETECTOR, [RECORD | lookback for lookback in lookbacks], [], line)
@@ -145,15 +159,14 @@ class Unrolled:
                 runs.append((period * (repeats - 1), -period, first))
         if not runs and left_out:
             raise TooShort
+        passes: list[Item] = [WrittenPass(1, body, loop.line, loop.last_line) for body in bodies]
         if not runs:
-            return [item for body in bodies for item in body]
+            return passes
         saved, negated, first = max(runs)
         period, stop = -negated, first + saved - negated
-        head, body, tail = (
-            [item for each in part for item in each]
-            for part in (bodies[:first], bodies[first : first + period], bodies[stop:])
-        )
-        return [*head, loop._replace(passes=(stop - first + left_out) // period, body=body), *tail]
+        body = passes[first : first + period] if period > 1 else bodies[first]
+        rolled = loop._replace(passes=(stop - first + left_out) // period, body=body)
+        return [*passes[:first], rolled, *passes[stop:]]
 
     def _rebuilt(self, nodes: "list[_Step | _Passes]", ending: Mapping[int, list[list[int]]]) -> list[Item]:
         items: list[Item] = []
@@ -173,4 +186,4 @@ class Unrolled:
         ending: dict[int, list[list[int]]] = {}
         for records in sorted(detectors):
             ending.setdefault(max(records), []).append(records)
-        return self._rebuilt(self._tree, ending)
+        return without_spare_braces(self._rebuilt(self._tree, ending))

@@ -7,10 +7,9 @@ import stim
 
 import fsim
 from tests.support.circuits import CLIFFORD, HERALDS, NOISE, PHASES, write
+from tests.support.experiments import stripped
 
-
-def stripped(circuit):
-    return fsim.Circuit("\n".join(line for line in str(circuit).split("\n") if "DETECTOR" not in line))
+pytestmark = pytest.mark.filterwarnings("error:The circuit leaves open")
 
 
 def parities(circuit):
