@@ -1,4 +1,15 @@
-"""Find the detectors that a circuit lacks: a light basis of its deterministic parities, without its observables."""
+"""Add the detectors that a circuit lacks.
+
+In goes a circuit with its observables declared. Out comes the same circuit with detectors, so that every parity of
+the record that is fixed without noise is a sum of detectors and observables. The steps are:
+
+1. Write the circuit out, with only a few passes of each long loop (`unrolling.py`).
+2. Find a basis of the fixed parities in which each is as brief as it can be (`parities.py`).
+3. Guess which members of that basis stand for the observables, and set those aside (here).
+4. Weigh that guess against the other choices, and note any doubt (`choosing.py`).
+5. Replace detectors by sums that faults flip fewer of (`probing.py`).
+6. Put the detectors into the circuit and its loops (`unrolling.py`), and warn of each doubt.
+"""
 
 import functools
 import statistics
@@ -22,20 +33,21 @@ from fsim._qec.choosing import Guess
 from fsim._qec.error_model import error_model
 from fsim._qec.evidence import CLEARLY, Doubt, Errors
 from fsim._qec.parities import RADIUS, History, Parity
-from fsim._qec.probing import distance_of, lighten, probes_of
+from fsim._qec.probing import distance_of, lighten, regions_of
 from fsim._qec.traceable import Traceable, records_made, traceable
 from fsim._qec.unrolling import TooShort, Unrolled
 from fsim._qec.walk import walk
 
-# The least passes of a loop to write out, and a number that its period must divide. Each is tried in turn.
+# How many passes of a long loop to write out at least, and a number that the period of its detectors must divide.
+# If the detectors show no such period, the next pair is tried.
 _ATTEMPTS = (8, 12), (24, 12), (60, 60), (500, 840)
 _FINALISTS = 6  # How many of the heaviest and of the lightest long parities to try.
 
-Exposure = dict[int, set[int]]  # The probes that flip each member of a basis.
+Exposure = dict[int, set[int]]  # The trial faults that flip each member of a basis, by its last bit.
 
 
 def _written_out(ops: Structs) -> Structs:
-    """Ops without loops. Those that are left record nothing."""
+    """Write out the loops that are left in a program, which are those that record nothing."""
     while len(ends := np.flatnonzero(ops["code"] == Op.END)):
         opening = np.flatnonzero(ops["code"][: ends[0]] == Op.LOOP)[-1]
         body, passes = ops[opening + 1 : ends[0]], int(ops["param"][opening])
@@ -60,13 +72,17 @@ def _declared(circuit: Traceable) -> tuple[list[set[int]], list[set[int]]]:
 
 
 def _distance(exposure: Exposure, logicals: set[int]) -> int:
-    """About how many probes it takes to flip one of these members and no other, or 0 if none can."""
+    """About how many trial faults it takes to flip one of the members `logicals` and no other member."""
     checks = [faults for last, faults in exposure.items() if last not in logicals]
     return distance_of(checks, [faults for last, faults in exposure.items() if last in logicals])
 
 
 class _Search:
-    """Until the last step, each parity of the basis has a last bit of its own, and is known by it."""
+    """A basis of the fixed parities, which is improved step by step.
+
+    No two members end with the same bit, so each is known by its last bit. The *logicals* are the members that
+    stand for the observables. The others become detectors.
+    """
 
     def __init__(self, circuit: Traceable) -> None:
         self._circuit, self._history = circuit, History(circuit)
@@ -95,7 +111,11 @@ class _Search:
         return sorted(last for last in members if self._duration(last) >= least)
 
     def _logicals_for(self, observables: list[set[int]], exposure: Exposure, finalists: int) -> set[int]:
-        """For each observable, its heaviest long member, or the finalist that takes the most faults to flip alone."""
+        """Pick a logical for each observable, among the long-lived members that add up to it.
+
+        With no `finalists`, it is the one that the most faults flip. Otherwise that many of the most and of the least
+        exposed are tried, and it is the one that gives the greatest distance.
+        """
         logicals: set[int] = set()
         expansions = list(map(self._expansion, observables))
         while expansions:
@@ -104,22 +124,23 @@ class _Search:
             candidates = sorted(self._longest(members), key=lambda last: (-len(exposure[last]), -last))
             if finalists and len(candidates) > 1:
                 del candidates[finalists:-finalists]
-                rest = {last: probes for last, probes in exposure.items() if last not in logicals}
+                rest = {last: faults for last, faults in exposure.items() if last not in logicals}
                 candidates.sort(key=lambda last: -_distance(rest, {last}))
             logicals.add(candidates[0])
             expansions = [other ^ members if candidates[0] in other else other for other in expansions]
         return logicals
 
     def _exposure(self) -> Exposure:
-        probes = probes_of(self._circuit, self._history, list(self._basis.values()))
-        return dict(zip(self._basis, probes, strict=True))
+        faults = regions_of(self._circuit, self._history, list(self._basis.values()))
+        return dict(zip(self._basis, faults, strict=True))
 
     def set_aside(self, observables: list[set[int]]) -> None:
-        """Find the members that stand for the observables, among those that last long.
+        """Guess which members stand for the observables.
 
-        A check is cut short each time that it is measured, and a logical operator runs on. A check that is
-        measured only at the ends lasts as long, and may have come mixed with a logical operator. So the long
-        members are also tried in local and in light forms, and whichever protects the observables best is kept.
+        A check's parity ends each time that the check is measured, while a logical operator's runs on. But a check
+        that is measured only at the start and the end lasts as long, and the basis may hold its product with a
+        logical operator. So the long members are also tried in their local and their cheapest forms, and the form
+        with the greatest distance is kept.
         """
         if not observables:
             return
@@ -142,7 +163,7 @@ class _Search:
         _, self._basis, self._logicals = max(trials, key=lambda trial: trial[0])
 
     def _offers(self, least: int, radius: int) -> Iterator[tuple[int, Parity]]:
-        """For members with more than `least` records, a parity nearby that has fewer."""
+        """For each member with more than `least` records, a parity with fewer and the same last bit, if one is near."""
         for last, parity in self._basis.items():
             size = len(self._history.records_of(parity))
             near = size > least and last not in self._logicals and self._history.nearest_parity(last, radius)
@@ -150,7 +171,7 @@ class _Search:
                 yield last, near
 
     def prefer_repeats(self) -> None:
-        """Compare a measurement with the last of its kind, where that looks no further back."""
+        """Compare a measurement with the previous one of the same sites, unless that looks further back."""
         for last, near in self._offers(2, radius=0):
             if len(self._history.records_of(near)) == 2 and self._start(near) >= self._start(
                 self._basis[last]
@@ -158,7 +179,11 @@ class _Search:
                 self._basis[last] = near
 
     def localize(self) -> None:
-        """Where checks are redundant, their product is a brief but wide parity that hides a local one."""
+        """Replace wide members by local ones.
+
+        On a torus, the product of a round's checks is fixed. It is briefer than the comparison of the last check
+        with the round before, so the basis holds it and lacks that comparison.
+        """
         usual = statistics.median_low(
             [2, *(len(self._history.records_of(each)) for each in self._basis.values())]
         )
@@ -173,17 +198,17 @@ class _Search:
         errors: Callable[[list[list[int]]], Errors],
     ) -> tuple[list[list[int]], list[Doubt]]:
         """The lightest detectors that are independent of the declared ones, as records, and the doubts."""
-        regions = functools.partial(probes_of, self._circuit, self._history)
+        regions = functools.partial(regions_of, self._circuit, self._history)
         guess = Guess(self._history, self._basis, self._logicals, regions, errors)
         parities, doubts = guess.reviewed(detectors, observables)
         if parities is None:
             parities = [parity for last, parity in self._basis.items() if last not in self._logicals]
-        probes = regions(parities)
-        lighten(parities, probes, lambda a, b: True)
+        faults = regions(parities)
+        lighten(parities, faults, lambda a, b: True)
         span = Echelon()
         for records in detectors:
             span.add(bit_set(records))
-        order = sorted(range(len(parities)), key=lambda index: len(probes[index]))
+        order = sorted(range(len(parities)), key=lambda index: len(faults[index]))
         found = (self._history.records_of(parities[index]) for index in order)
         return [records for records in found if span.add(bit_set(records)) is None], doubts
 

@@ -1,8 +1,17 @@
-"""The parities of a Clifford circuit's record that are the same in every noiseless shot.
+"""Find the parities of a Clifford circuit's record that are the same in every noiseless shot.
 
-After a measurement, applying the measured string changes nothing. So toss a coin for that at every
-measurement, and follow the frame forwards. A parity is deterministic if no coin flips it. A reset, or the
-vacuum, counts as a measurement whose bit is known, so that a parity's first bit tells when it begins.
+In goes a circuit with no loops. Out comes a basis of those *fixed* parities.
+
+Just after a string is measured, applying it changes nothing. So toss a coin at each measurement, apply the string
+on heads, and carry it forwards as a Pauli frame. It flips each later bit that it anticommutes with. A parity is
+fixed exactly if no coin flips it. For example, on a qubit that starts in a Z state:
+
+    M X0    bit 0 is flipped by the coin z, which applied Z at the start
+    M X0    bit 1 is flipped by z too, so bit 0 + bit 1 is fixed
+    M Z0    bit 2 is flipped by the coins of both X measurements, and is in no fixed parity
+
+A reset, or the vacuum, counts as a measurement whose bit is known and left out of the record. So the first bit of
+a parity tells when it begins, also if it begins with a preparation.
 """
 
 import bisect
@@ -19,29 +28,33 @@ from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE
 from fsim._program.ops import Op, UnknownOp
 from fsim._qec.traceable import Traceable
 
-Parity = frozenset[int]  # Indices of bits.
+Parity = frozenset[int]  # The bits that are added up, as indices into History.bits.
 
-VACUUM = -1  # In the place of an instruction.
+VACUUM = -1  # Stands for the instruction that prepares the initial state.
 RADIUS = 12  # How many steps from neighbour to neighbour a local parity may reach.
 _relabel = interpreted(relabel)
-_BITS_A_PLACE = 16  # How far back in time a search for a local parity looks.
-_MOST_BITS_NEARBY = 600
+_BITS_A_WIRE = 16  # How many of each wire's earlier bits a search for a local parity looks at.
+_MOST_BITS_NEARBY = 600  # With more bits than this in reach, a parity does not count as local.
 
 
 class Bit(NamedTuple):
-    coins: int  # The set of the coins that flip it.
-    time: int  # Its instruction.
-    record: int | None  # Its place in the record, or None for a reset's.
+    coins: int  # The coins that flip it, one binary digit for each.
+    time: int  # The index of the instruction that makes it.
+    record: int | None  # Its index in the record, or None for a reset's.
 
 
 class _Span:
-    """The span of some bits' sets of coins."""
+    """Gaussian elimination on the coins of bits. Bits whose coins cancel are a fixed parity."""
 
     def __init__(self) -> None:
         self._pivots: dict[int, tuple[int, int, Parity]] = {}
 
     def add(self, coins: int, index: int, first: int = 0) -> Parity | None:
-        """Add a bit, and return the parity that it completes, if any. It displaces those of a lower `first`."""
+        """Add the bit of this index, and return the fixed parity that it completes, if any.
+
+        `first` tells how late the bit is. Of two sums with the same highest coin, the one that begins later is kept,
+        so that parities reach back as little as they can.
+        """
         members = frozenset([index])
         while coins:
             pivot = coins.bit_length()
@@ -56,9 +69,10 @@ class _Span:
 
 
 class History:
-    """The bits of a circuit with no loops, and where they are.
+    """All the bits of a circuit with no loops: which coins flip them, and when and where they are measured.
 
-    A *place* is the row of a Majorana, or the first row of a qubit. Places are neighbours if a step joins them.
+    A *wire* is one Majorana or one qubit, known by its first row. Two wires are neighbours if a gate or a
+    measurement acts on both.
     """
 
     def __init__(self, circuit: Traceable) -> None:
@@ -68,10 +82,10 @@ class History:
         self._coins = 0
         self._neighbours: dict[int, set[int]] = defaultdict(set)
         self._bits_at: dict[int, list[int]] = defaultdict(list)
-        self._places_of: list[set[int]] = []
+        self._wires_of: list[set[int]] = []
         self.bits: list[Bit] = []
         self.recorded: list[int] = []  # The index among the bits of each bit of the record.
-        self.touched: dict[int, set[int]] = defaultdict(set)  # The places of each instruction.
+        self.touched: dict[int, set[int]] = defaultdict(set)  # The wires of each instruction.
         for row in range(FIRST_MAJORANA_ROW, rows, 2):
             is_mode = row < self._first_qubit_row
             self._prepare(
@@ -82,13 +96,13 @@ class History:
         self._layers = self._layer_numbers()
 
     def _layer_numbers(self) -> dict[int, int]:
-        """A layer goes on until an instruction touches one of its places again."""
+        """The layer of each instruction. A layer ends when a wire is used a second time, whatever the TICKs say."""
         layers, layer, busy = {}, 0, set[int]()
-        for instruction, places in self.touched.items():
-            if not busy.isdisjoint(places):
+        for instruction, wires in self.touched.items():
+            if not busy.isdisjoint(wires):
                 layer, busy = layer + 1, set()
             layers[instruction] = layer
-            busy |= places
+            busy |= wires
         return layers
 
     def layer_of(self, bit: int) -> int:
@@ -109,7 +123,7 @@ class History:
         """Whether these are two measurements of the same sites."""
         if len(records) != 2:
             return False
-        first, second = (self._places_of[self.recorded[record]] for record in records)
+        first, second = (self._wires_of[self.recorded[record]] for record in records)
         return first == second
 
     def ends_in_readout(self, records: Sequence[int]) -> bool:
@@ -120,8 +134,8 @@ class History:
 
     def is_of_one_site(self, record: int) -> bool:
         """Whether a record measures one qubit, or two Majoranas at most."""
-        places = self._places_of[self.recorded[record]]
-        return len(places) <= 1 + (max(places, default=0) < self._first_qubit_row)
+        wires = self._wires_of[self.recorded[record]]
+        return len(wires) <= 1 + (max(wires, default=0) < self._first_qubit_row)
 
     def _flips(self, rows: Iterable[int]) -> int:
         """The coins whose frames anticommute with a string."""
@@ -131,6 +145,7 @@ class History:
         return coins
 
     def _apply(self, rows: Iterable[int], coins: int) -> None:
+        """Multiply the frames of these coins by a string."""
         for row in rows:
             self._frame[self._labels[row ^ (row >= self._first_qubit_row)] >> 1] ^= coins
 
@@ -139,17 +154,18 @@ class History:
         self._coins += 1
 
     def _join(self, rows: Iterable[int], time: int) -> set[int]:
-        places = {row if row < self._first_qubit_row else row & ~1 for row in rows} - {SPARE}
-        self.touched[time] |= places
-        if len(places) < _MOST_BITS_NEARBY:
-            for place in places:
-                self._neighbours[place] |= places
-        return places
+        """Note that an instruction acts on these rows together, and return their wires."""
+        wires = {row if row < self._first_qubit_row else row & ~1 for row in rows} - {SPARE}
+        self.touched[time] |= wires
+        if len(wires) < _MOST_BITS_NEARBY:
+            for wire in wires:
+                self._neighbours[wire] |= wires
+        return wires
 
     def _read(self, rows: list[int], time: int, is_recorded: bool) -> None:
-        self._places_of.append(self._join(rows, time))
-        for place in self._places_of[-1]:
-            self._bits_at[place].append(len(self.bits))
+        self._wires_of.append(self._join(rows, time))
+        for wire in self._wires_of[-1]:
+            self._bits_at[wire].append(len(self.bits))
         record = len(self.recorded) if is_recorded else None
         if is_recorded:
             self.recorded.append(len(self.bits))
@@ -157,6 +173,7 @@ class History:
         self._toss(rows)
 
     def _prepare(self, parity: list[int], flip: list[int], time: int) -> None:
+        """Reset a site: measure its `parity`, and apply `flip` if that is odd. Then note the known bit."""
         self._toss(parity)
         self._apply(flip, self._flips(parity))
         self._toss(flip)
@@ -201,42 +218,48 @@ class History:
             raise UnknownOp(f"The search for detectors cannot run an op whose code is {code}.")
 
     def _beginnings(self) -> list[int]:
-        """The rank of each bit in time. Of resets with no record between them, the sooner read is the later.
+        """The rank of each bit in time.
 
-        So a parity begins with an ancilla's reset rather than with the data's, in whatever order they are listed.
+        Resets that have no recorded bit between them are simultaneous in effect. Among them, a site that will be
+        measured sooner counts as reset later. So a check begins with its ancilla's reset and not with the data's, in
+        whatever order the circuit lists the two.
         """
         keys, next_read, records = [], dict[int, int](), len(self.recorded)
-        for bit, places in zip(self.bits[::-1], self._places_of[::-1], strict=True):
+        for bit, wires in zip(self.bits[::-1], self._wires_of[::-1], strict=True):
             if bit.record is None:
-                keys.append((records, -min(next_read.get(place, len(self.recorded)) for place in places)))
+                keys.append((records, -min(next_read.get(wire, len(self.recorded)) for wire in wires)))
             else:
                 records = bit.record
-                next_read.update(dict.fromkeys(places, records))
+                next_read.update(dict.fromkeys(wires, records))
                 keys.append((records, 1))
         times, ties = np.array(keys[::-1], np.int64).reshape(-1, 2).T
         return np.argsort(np.lexsort([ties, times])).tolist()
 
     def shortest_parities(self) -> dict[int, Parity]:
-        """A basis, by last bit, in which each parity begins as late as it can."""
+        """A basis of the fixed parities in which each begins as late as it can. The keys are their last bits."""
         span, ranks = _Span(), self._beginnings()
         found = {index: span.add(bit.coins, index, ranks[index]) for index, bit in enumerate(self.bits)}
         return {index: parity for index, parity in found.items() if parity}
 
     def nearest_parity(self, last: int, radius: int) -> Parity | None:
-        """A parity that ends with a bit, from the smallest neighbourhood that has one, if that is small."""
-        places, size = self._places_of[last], 0
+        """A fixed parity that ends with the bit `last`, and whose other bits are measured close to it.
+
+        The search starts on that bit's wires, and takes in their neighbours up to `radius` times. It gives None if
+        it finds no parity.
+        """
+        wires, size = self._wires_of[last], 0
         for _ in range(radius + 1):
             nearby: set[int] = set()
-            for place in places:
-                stop = bisect.bisect_left(self._bits_at[place], last)
-                nearby.update(self._bits_at[place][max(0, stop - _BITS_A_PLACE) : stop])
-            nearby = {index for index in nearby if self._places_of[index] <= places}
-            if size == len(places) or len(nearby) > _MOST_BITS_NEARBY:
+            for wire in wires:
+                stop = bisect.bisect_left(self._bits_at[wire], last)
+                nearby.update(self._bits_at[wire][max(0, stop - _BITS_A_WIRE) : stop])
+            nearby = {index for index in nearby if self._wires_of[index] <= wires}
+            if size == len(wires) or len(nearby) > _MOST_BITS_NEARBY:
                 break
             span = _Span()
             span.add(self.bits[last].coins, last)
             for index in sorted(nearby, reverse=True):
                 if last in (parity := span.add(self.bits[index].coins, index) or frozenset()):
                     return parity
-            size, places = len(places), places.union(*(self._neighbours[place] for place in places))
+            size, wires = len(wires), wires.union(*(self._neighbours[wire] for wire in wires))
         return None

@@ -1,10 +1,16 @@
-"""How exposed each parity of a record is, and how to trade parities for sums that are less so.
+"""Find which faults flip each fixed parity, and make detectors that each fault flips few of.
 
-The circuit's own noise plays no part. The vacuum and every instruction are followed by each single fault on its own places,
-and every measurement may be misread. Of a qubit's three Paulis, the one that flips the most is left out, since
-a decoder takes it for the product of the others. Probes that flip the same parities count as one.
-A basis costs the sum, over
-the probes, of the squared number of parities that each flips. So a light basis is local, and close to a graph.
+The faults are not the circuit's own. They are *trial faults*: after the vacuum and after every instruction, each
+single Majorana or Pauli on the wires that it used, and a wrong bit in every measurement. The trial faults that flip
+a parity are its *region*, since they mark where and when it is exposed.
+
+A basis of detectors has a cost: the sum, over the faults, of the squared number of detectors that each flips. Take
+a check that is measured three times, with the bits a, b and c:
+
+    a + b and a + c    a wrong a, or an error between a and b, flips both
+    a + b and b + c    only a wrong b flips both, so this basis costs less
+
+So a cheap basis is local, and close to the graph that matching needs.
 """
 
 from collections import Counter, defaultdict, deque
@@ -25,10 +31,10 @@ from fsim._qec.tracer import Tracer, joined
 _GUESSES = 3  # How hard to look for a short logical error.
 
 
-def _probed(circuit: Traceable, history: History, parities: Sequence[Parity]) -> Traceable:
-    """The circuit with probes for its noise, and the parities for its detectors."""
+def _with_trial_faults(circuit: Traceable, history: History, parities: Sequence[Parity]) -> Traceable:
+    """The circuit with trial faults for its noise, and with these parities for its detectors."""
     program, totals, first_qubit_row = circuit.program, circuit.listing.totals, circuit.layout.first_qubit_row
-    # Each row is a string, and after a qubit's X and Z comes its Y.
+    # Add a string for each trial fault: every Majorana, and then the X, Z and Y of every qubit.
     qubits = first_qubit_row + 2 * np.arange(totals.qubits)
     rows = np.append(np.arange(first_qubit_row), qubits[:, None] + [0, 1, 0, 1])
     lengths = np.append(np.ones(first_qubit_row, np.int64), np.tile([1, 1, 2], totals.qubits))
@@ -40,13 +46,13 @@ def _probed(circuit: Traceable, history: History, parities: Sequence[Parity]) ->
     ends = np.flatnonzero(np.diff(ops["origin"], prepend=VACUUM, append=VACUUM))
     origins = np.append(VACUUM, ops["origin"])[ends]
     touched = [sorted(history.touched[origin]) for origin in origins.tolist()]
-    places = np.array([place for each in touched for place in each], np.int64)
-    starts = string_count(program) + places + np.maximum(places - first_qubit_row, 0) // 2
-    counts = np.where(places < first_qubit_row, 1, 3)
-    probed = ranges(starts, starts + counts)
-    probes = make_ops(Op.CHANNEL, len(probed), start=probed, stop=probed + 1)
-    probes["param"] = np.repeat(np.arange(len(places)), counts)  # Those of one qubit share a number.
-    ops = np.insert(ops, np.repeat(np.repeat(ends, list(map(len, touched))), counts), probes)
+    wires = np.array([wire for each in touched for wire in each], np.int64)
+    starts = string_count(program) + wires + np.maximum(wires - first_qubit_row, 0) // 2
+    counts = np.where(wires < first_qubit_row, 1, 3)
+    tried = ranges(starts, starts + counts)
+    faults = make_ops(Op.CHANNEL, len(tried), start=tried, stop=tried + 1)
+    faults["param"] = np.repeat(np.arange(len(wires)), counts)  # A qubit's three Paulis share a number.
+    ops = np.insert(ops, np.repeat(np.repeat(ends, list(map(len, touched))), counts), faults)
 
     records = [[history.bits[bit].record for bit in parity] for parity in parities]
     lookbacks = [[totals.measurements - each for each in own if each is not None] for own in records]
@@ -60,22 +66,25 @@ def _probed(circuit: Traceable, history: History, parities: Sequence[Parity]) ->
     return Traceable(listing, program, circuit.layout, bounds)
 
 
-def probes_of(circuit: Traceable, history: History, parities: Sequence[Parity]) -> list[set[int]]:
-    """The probes that flip each parity."""
-    probed = _probed(circuit, history, parities)
-    channels = joined(Tracer(probed, len(parities)).undo(np.arange(len(probed.program.ops))))
+def regions_of(circuit: Traceable, history: History, parities: Sequence[Parity]) -> list[set[int]]:
+    """The trial faults that flip each parity, by number. Faults that flip the same parities count as one.
+
+    Of a qubit's X, Y and Z, the one that flips the most is left out. A decoder treats it as the other two together.
+    """
+    tried = _with_trial_faults(circuit, history, parities)
+    channels = joined(Tracer(tried, len(parities)).undo(np.arange(len(tried.program.ops))))
     entries, bounds = (channels.entries >> MASK_BITS).tolist(), bounds_of(channels.sizes).tolist()
-    sources = probed.program.ops[channels.sources]
-    places = np.where(sources["code"] == Op.CHANNEL, sources["param"], -1 - channels.sources)
-    by_weight = np.lexsort([-np.arange(len(places)), channels.sizes, places])
-    is_third = places[by_weight[2:]] == places[by_weight[:-2]]
-    kept = np.setdiff1d(np.arange(len(places)), by_weight[2:][is_third]).tolist()
-    effects = dict.fromkeys(tuple(entries[bounds[probe] : bounds[probe + 1]]) for probe in kept)
-    probes: list[set[int]] = [set() for _ in parities]
-    for probe, flipped in enumerate(effects):
+    sources = tried.program.ops[channels.sources]
+    wires = np.where(sources["code"] == Op.CHANNEL, sources["param"], -1 - channels.sources)
+    by_weight = np.lexsort([-np.arange(len(wires)), channels.sizes, wires])
+    is_third = wires[by_weight[2:]] == wires[by_weight[:-2]]
+    kept = np.setdiff1d(np.arange(len(wires)), by_weight[2:][is_third]).tolist()
+    effects = dict.fromkeys(tuple(entries[bounds[fault] : bounds[fault + 1]]) for fault in kept)
+    faults: list[set[int]] = [set() for _ in parities]
+    for fault, flipped in enumerate(effects):
         for parity in flipped:
-            probes[parity].add(probe)
-    return probes
+            faults[parity].add(fault)
+    return faults
 
 
 def distance_of(detectors: Sequence[Collection[int]], observables: Sequence[Collection[int]]) -> int:
@@ -91,33 +100,36 @@ def distance_of(detectors: Sequence[Collection[int]], observables: Sequence[Coll
     return 0 if found is None else len(found)
 
 
-def lighten(parities: list[Parity], probes: list[set[int]], may_add: Callable[[int, int], bool]) -> None:
-    """Add parity b to parity a, in place, wherever `may_add(a, b)` and that lowers the cost."""
+def lighten(parities: list[Parity], faults: list[set[int]], may_add: Callable[[int, int], bool]) -> None:
+    """Lower the cost of a basis by adding parity b to parity a, wherever that helps and `may_add(a, b)`.
+
+    `faults` has the region of each parity. Both lists are updated.
+    """
     flipped_by: dict[int, set[int]] = defaultdict(set)
-    for index, own in enumerate(probes):
-        for probe in own:
-            flipped_by[probe].add(index)
+    for index, own in enumerate(faults):
+        for fault in own:
+            flipped_by[fault].add(index)
 
     def extra_cost(a: int, b: int) -> int:
-        own = probes[a]
-        return sum(1 + (-2 if probe in own else 2) * len(flipped_by[probe]) for probe in probes[b])
+        own = faults[a]
+        return sum(1 + (-2 if fault in own else 2) * len(flipped_by[fault]) for fault in faults[b])
 
     queue, waiting = deque(range(len(parities))), set(range(len(parities)))
     while queue:
         a = queue.popleft()
         waiting.remove(a)
-        overlaps = Counter([b for probe in probes[a] for b in flipped_by[probe]])
+        overlaps = Counter([b for fault in faults[a] for b in flipped_by[fault]])
         del overlaps[a]
         changed = False
-        promising = [b for b, shared in overlaps.items() if 3 * shared > len(probes[b]) and may_add(a, b)]
+        promising = [b for b, shared in overlaps.items() if 3 * shared > len(faults[b]) and may_add(a, b)]
         for cost, b in sorted((extra_cost(a, b), b) for b in promising):
             if cost < 0 and extra_cost(a, b) < 0:
                 parities[a] ^= parities[b]
-                probes[a] ^= probes[b]
-                for probe in probes[b]:
-                    flipped_by[probe] ^= {a}
+                faults[a] ^= faults[b]
+                for fault in faults[b]:
+                    flipped_by[fault] ^= {a}
                 changed = True
         if changed:
-            again = sorted({a, *(b for probe in probes[a] for b in flipped_by[probe])} - waiting)
+            again = sorted({a, *(b for fault in faults[a] for b in flipped_by[fault])} - waiting)
             queue.extend(again)
             waiting.update(again)

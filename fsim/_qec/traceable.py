@@ -1,4 +1,10 @@
-"""A circuit as the program that the trace of faults reads, with one op for each channel and measurement."""
+"""Prepare a Clifford circuit for the analysis of its errors.
+
+Error models, distances and the search for detectors all ask which faults flip a parity of the record. The *trace*
+answers that by carrying the parity backwards through a program, and it reports each fault by the index of its op.
+So here a circuit is lowered to a program in which every noise channel and every measurement is an op of its own.
+`M(0.01) 0 1 2`, which a sampler runs as one op, becomes three.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -41,7 +47,11 @@ _RECORDING_OPS = [Op.MEASURE, Op.MEASURE_RESET, Op.HERALD]
 
 
 class Traceable(NamedTuple):
-    """A SHIFT_COORDS of the listing stands in the program as an APPLY of no strings."""
+    """A circuit and its program for the trace.
+
+    A SHIFT_COORDS does nothing to the state. It stays in the program as an APPLY of no strings, so that an error
+    model can tell where it stood.
+    """
 
     listing: Listing
     program: Program
@@ -67,7 +77,10 @@ def records_made(ops: Structs) -> Integers:
 
 
 class _WithoutWideHeralds(Pass):
-    """A herald with more outcomes than a trace can tell apart becomes a channel that also flips a spare qubit."""
+    """Rewrites the heralded channels that have more outcomes than the trace can tell apart in one op.
+
+    Each becomes a plain channel whose outcomes also flip a spare qubit. Measuring that qubit gives the herald.
+    """
 
     def instruction(self, instruction: Instruction) -> Iterable[Item]:
         if instruction.gate.role != Role.HERALDED_CHANNEL or len(instruction.args) <= MASK_BITS:
@@ -92,18 +105,19 @@ class _WithoutWideHeralds(Pass):
 
 
 def _cut(ops: Structs, sizes: Integers) -> Structs:
-    """Cut each op whose size is not 0 into ops on that many strings at most."""
+    """Split op k into ops on at most `sizes[k]` strings each, or leave it whole if that is 0. Loops keep their ends."""
     lengths = ops["stop"] - ops["start"]
     counts = np.where(sizes > 0, -(-lengths // np.maximum(sizes, 1)), 1)
     pieces, sizes = np.repeat(ops, counts), np.repeat(sizes, counts)
     pieces["start"] += sizes * ranges(np.zeros_like(counts), counts)
     pieces["stop"] = np.where(sizes > 0, np.minimum(pieces["start"] + sizes, pieces["stop"]), pieces["stop"])
-    braces, places = np.flatnonzero(ops["jump"]), np.cumsum(counts) - counts
-    pieces["jump"][places[braces]] = places[braces + ops["jump"][braces]] - places[braces]
+    braces, firsts = np.flatnonzero(ops["jump"]), np.cumsum(counts) - counts
+    pieces["jump"][firsts[braces]] = firsts[braces + ops["jump"][braces]] - firsts[braces]
     return pieces
 
 
 def _one_op_each(ops: Structs) -> Structs:
+    """Give each measurement and channel its own op, and split channels with more strings than the trace can take."""
     ops = _cut(ops, np.where(_IS_SPLIT[ops["code"]], ops["group"], 0))
     is_wide = (ops["code"] == Op.CHANNEL) & (ops["group"] > MASK_BITS)
     if is_wide.any():

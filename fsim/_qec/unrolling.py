@@ -1,4 +1,14 @@
-"""Write a circuit out with fewer passes of its long loops, and put detectors found there back into its loops."""
+"""Shorten a circuit's loops for the search for detectors, and put the detectors back into the full loops.
+
+A loop of a million passes cannot be searched, but its detectors soon repeat. So passes are cut from its middle, and
+the rest are written out. For `REPEAT 1000 { M g1*g2 }`:
+
+    16 passes are written out and searched
+    the first has no detector, and the other 15 all get DETECTOR rec[-1] rec[-2]
+    so the result is the first pass, and a loop of 999 passes with that detector
+
+A target such as rec[-k] that looks back across a cut is shortened on the way in, and lengthened on the way out.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -19,6 +29,8 @@ class TooShort(Exception):
 
 
 class _Step(NamedTuple):
+    """An item of the shortened circuit, and its records there."""
+
     item: Item  # An instruction, or a loop that records nothing.
     first: int  # The records [first, stop) are its own.
     stop: int
@@ -26,17 +38,19 @@ class _Step(NamedTuple):
 
 
 class _Passes(NamedTuple):
+    """A loop, and those of its passes that were written out."""
+
     loop: Loop
     bodies: "list[list[_Step | _Passes]]"
 
 
 class _Cut(NamedTuple):
-    """Before the record `place`, this many were left out of a loop that has that many loops around it."""
+    """Passes that were left out of a loop."""
 
-    place: int
-    records: int
-    loop: int
-    depth: int
+    before: int  # The record of the shortened circuit that follows them.
+    records: int  # How many records they make.
+    loop: int  # The first record of their loop.
+    depth: int  # How many loops are around that loop.
 
 
 def _records(item: Item) -> int:
@@ -61,7 +75,11 @@ def _shape(items: Sequence[Item]) -> list[object]:
 
 
 class Unrolled:
-    """A loop keeps at least `least` passes, and loses a multiple of `modulus` from its middle."""
+    """A circuit whose loops are shortened and written out, as the items `flat`.
+
+    A long loop keeps at least `least` passes. The number that it loses is a multiple of `modulus`, so that any
+    period which divides that number fits both the short loop and the long one.
+    """
 
     def __init__(self, items: list[Item], least: int, modulus: int) -> None:
         self._least, self._modulus = least, modulus
@@ -84,14 +102,17 @@ class Unrolled:
         return sum(loops) + sum(1 + len(item.targets) for item in items if isinstance(item, Instruction))
 
     def _cuts_behind(self, loops: tuple[int, ...]) -> list[_Cut]:
-        """The cuts that a look back has to cross. Within a loop, all its passes look alike."""
+        """The cuts so far that a look back from within these loops can cross, the latest first.
+
+        A cut in one of these loops does not count, since a look back in a loop means the same in every pass.
+        """
         return [cut for cut in self._cuts[::-1] if loops[cut.depth : cut.depth + 1] != (cut.loop,)]
 
     def _shortened(self, lookback: int, loops: tuple[int, ...]) -> int:
         for cut in self._cuts_behind(loops):
-            if lookback > self._recorded - cut.place:
+            if lookback > self._recorded - cut.before:
                 lookback -= cut.records
-                if lookback <= self._recorded - cut.place:
+                if lookback <= self._recorded - cut.before:
                     raise TooShort
         return lookback
 
@@ -126,7 +147,7 @@ class Unrolled:
     def _lookbacks(self, records: Sequence[int], stop: int, loops: tuple[int, ...]) -> list[int]:
         cuts = self._cuts_behind(loops)
         return [
-            stop - record + sum(cut.records for cut in cuts if record < cut.place < stop)
+            stop - record + sum(cut.records for cut in cuts if record < cut.before < stop)
             for record in sorted(records, reverse=True)
         ]
 
@@ -145,7 +166,11 @@ class Unrolled:
         return Instruction(_DETECTOR, [RECORD | lookback for lookback in lookbacks], [], line)
 
     def _rolled(self, loop: Loop, bodies: list[list[Item]]) -> list[Item]:
-        """The passes, with the longest periodic run through their middle as a loop."""
+        """Make a loop again of passes whose detectors differ.
+
+        The longest run through the middle whose detectors repeat becomes the loop, and takes in the passes that were
+        cut. Its body is one period. The passes before and after it stand on their own.
+        """
         shapes, middle, left_out = list(map(_shape, bodies)), len(bodies) // 2, loop.passes - len(bodies)
         runs = []
         for period in range(1, middle + 1):
