@@ -592,7 +592,9 @@ class Circuit(ListingHolder):
     def with_detectors(self) -> Self:
         r"""A copy with the detectors that the circuit lacks: parities of its record that only noise can flip.
 
-        They are chosen so that few faults flip each. Declared detectors and observables stay.
+        They are chosen so that few faults flip each. Declared detectors and observables stay. If the circuit
+        leaves open whether a parity is a detector or holds an observable, a warning names the `DETECTOR` line
+        that settles it.
 
         Examples:
             >>> import fsim
