@@ -11,6 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from fsim._base.arrays import Bools, Floats
+from fsim._base.bit_sets import Echelon
 from fsim._campaigns.explanations import Syndrome
 from fsim._campaigns.heralds import HeraldReader
 from fsim._campaigns.tabled import Column
@@ -18,25 +19,14 @@ from fsim._campaigns.tabled import Column
 _NEVER = 1e-12  # At 0, belief propagation would divide by zero.
 
 
-def _implied_detectors(reader: HeraldReader) -> frozenset[int]:
-    """One detector for each herald, which follows from the heralds and the other detectors.
-
-    Belief propagation would count what such a detector says twice.
-    """
-    basis: dict[int, frozenset[int]] = {}
-    for detectors in reader.sums:
-        while min(detectors) in basis:  # The sums are independent, so none is reduced to nothing.
-            detectors ^= basis[min(detectors)]
-        basis[min(detectors)] = detectors
-    return frozenset(basis)
-
-
 class Conditioned:
     """`syndromes` are the columns of that check matrix. Each comes from one or more of the model's columns."""
 
     def __init__(self, columns: list[Column], reader: HeraldReader) -> None:
         self._columns, self._reader = columns, reader
-        implied = _implied_detectors(reader)
+        # One detector for each herald follows from the heralds and the other detectors. It is left out, as belief
+        # propagation would count what it says twice.
+        implied = frozenset(Echelon(reader.sums, pivot_of=min).rows)
         self._implied = sorted(implied)
         self._heralds = [reader.fired(column.detectors) for column in columns]
         self._likeliest: dict[int, int] = {}  # For each herald, a column.

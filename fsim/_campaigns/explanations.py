@@ -9,10 +9,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from fsim._base.arrays import Bytes
-
 Syndrome = frozenset[int]
 _ERROR_LINE = re.compile(r"^ *error(?:\[.*?\])?\((.*?)\)(.*)", re.MULTILINE)
 
@@ -68,12 +64,6 @@ def is_graphlike(model: Any) -> bool:
 def either(first: float, second: float) -> float:
     """The probability that just one of two independent faults happens. Both together would cancel."""
     return first + second - 2 * first * second
-
-
-def packed_observables(rows: list[int], num_observables: int) -> Bytes:
-    width = -(-num_observables // 8)
-    data = bytearray(b"".join(row.to_bytes(width, "little") for row in rows))
-    return np.frombuffer(data, np.uint8).reshape(len(rows), width)
 
 
 class Explanations:

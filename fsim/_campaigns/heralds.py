@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fsim._base.bit_sets import Echelon
 from fsim._campaigns.explanations import Effect, effect_of, error_lines
 from fsim._circuits.circuit import Circuit
 from fsim._language.gates import ROLES, Role, Trait
@@ -69,24 +70,11 @@ class Heralds(NamedTuple):
 
 def _as_sums(parities: list[set[int]], heralds: set[int]) -> tuple[frozenset[int], ...]:
     """Gaussian elimination on the detectors, which are sets of record bits, to write heralds as their sums."""
-    basis: dict[
-        int, tuple[set[int], set[int]]
-    ] = {}  # By its pivot, a parity and the detectors that sum to it.
-
-    def reduced(bits: set[int], detectors: set[int]) -> tuple[int | None, set[int], set[int]]:
-        while bits:
-            pivot = max(bits - heralds or bits)
-            if pivot not in basis:
-                return pivot, bits, detectors
-            bits, detectors = bits ^ basis[pivot][0], detectors ^ basis[pivot][1]
-        return None, bits, detectors
-
+    span = Echelon(pivot_of=lambda bits: max(bits - heralds or bits))
     for detector, parity in enumerate(parities):
-        pivot, bits, detectors = reduced(parity, {detector})
-        if pivot is not None:
-            basis[pivot] = bits, detectors
-    sums = (reduced({herald}, set()) for herald in sorted(heralds))
-    return tuple(frozenset(detectors) for _, rest, detectors in sums if not rest)
+        span.add(parity, frozenset([detector]))
+    sums = (span.tag_of({herald}, frozenset()) for herald in sorted(heralds))
+    return tuple(detectors for detectors in sums if detectors is not None)
 
 
 def find_heralds(circuit: Circuit) -> Heralds:

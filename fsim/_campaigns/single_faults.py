@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fsim._base.arrays import Bytes
+from fsim._base.bit_sets import bit_set, packed_sets
 from fsim._campaigns.bposd import CompiledBpOsd
-from fsim._campaigns.explanations import NO_EFFECT, Effect, effect_of, list_faults, packed_observables
+from fsim._campaigns.explanations import NO_EFFECT, Effect, effect_of, list_faults
 
 _MOST_TRIED = 2000
 _MOST_BYTES = 1 << 24
@@ -40,13 +41,8 @@ def try_single_faults(model: Any, find_errors: Callable[[Bytes, Bytes], Any]) ->
         return Trial(0, 0)
 
     shots = [effect.plus(usual) for effect in effects]
-    events = np.zeros((len(shots), width), np.uint8)
-    for row, shot in enumerate(shots):
-        for detector in shot.detectors:
-            events[row, detector // 8] |= 1 << detector % 8
-    wrong = find_errors(
-        events, packed_observables([shot.observables for shot in shots], model.num_observables)
-    )
+    events = packed_sets([bit_set(shot.detectors) for shot in shots], model.num_detectors)
+    wrong = find_errors(events, packed_sets([shot.observables for shot in shots], model.num_observables))
     if not wrong.any():
         return Trial(len(effects), 0)
     reference = CompiledBpOsd(model)

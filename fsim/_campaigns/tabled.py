@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fsim._base.arrays import Bools, Bytes
+from fsim._base.bit_sets import packed_sets
 from fsim._base.extras import require_extra
-from fsim._campaigns.explanations import Explanations, Syndrome, either, list_faults, packed_observables
+from fsim._campaigns.explanations import Explanations, Syndrome, either, list_faults
 from fsim._campaigns.heralds import NO_HERALDS, HeraldReader, with_exclusive_outcomes
 
 _MOST_REMEMBERED = 1 << 16
@@ -125,9 +126,7 @@ class CompiledTable(ABC):
             self._observables_of(self.search(events)) if is_beyond else self._looked_up(events)
             for events, is_beyond in zip(shots, beyond_table.tolist(), strict=True)
         ]
-        return packed_observables(
-            [guess ^ self._usual.observables for guess in guesses], self._num_observables
-        )
+        return packed_sets([guess ^ self._usual.observables for guess in guesses], self._num_observables)
 
 
 class TabledDecoder:

@@ -10,11 +10,11 @@ import numpy as np
 
 from fsim._algebra.majorana_string import MajoranaString, string_from
 from fsim._base.arrays import whole_number
+from fsim._base.bit_sets import Echelon, bit_set, bits_of
 from fsim._base.errors import LimitError
 from fsim._base.memory import require_memory
 from fsim._language.printer import shorten
 from fsim._language.targets import INDEX_LIMIT
-from fsim._qec.bit_sets import Echelon, bit_set, members
 
 _MOST_NAMED = 6
 
@@ -100,7 +100,7 @@ def require_commuting(checks: Sequence[Check]) -> None:
             clashes ^= holders[majorana]
             holders[majorana] |= 1 << index
         if clashes:
-            other = checks[members(clashes)[0]]
+            other = checks[bits_of(clashes)[0]]
             shared = sorted(set(check.string.majoranas).intersection(other.string.majoranas))
             raise ValueError(
                 f"Checks must commute, and {other} anticommutes with {check}: they share an odd number of "
@@ -127,7 +127,7 @@ def consistent_strings(checks: Sequence[Check]) -> list[MajoranaString]:
         relation = echelon.add(bit_set(strings[index].majoranas), 1 << index)
         if relation is None:
             continue
-        factors = members(relation)
+        factors = bits_of(relation)
         if math.prod((strings[each] for each in factors), start=string_from(0)).sign == -1:
             if checks[index].has_sign:
                 raise _contradiction([checks[each] for each in factors])

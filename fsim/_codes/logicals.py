@@ -2,13 +2,13 @@
 
 A string commutes with even checks if it shares an even number of Majoranas with each. Going through the
 Majoranas in some order, each one whose checks those before it can cancel completes such a string. An order that
-spreads out from one place makes them compact. The lightest are then multiplied by checks while that helps.
+spreads out from one Majorana makes them compact. The lightest are then multiplied by checks while that helps.
 """
 
 import random
 from collections.abc import Iterator, Sequence
 
-from fsim._qec.bit_sets import Echelon, bit_set, members
+from fsim._base.bit_sets import Echelon, bit_set, bits_of
 
 _MOST_ORDERS, _FEWEST_ORDERS = 64, 2
 _BUDGET = 20_000  # Majoranas eliminated and checks tried, over all orders.
@@ -26,23 +26,20 @@ class _Search:
                 self._holders[majorana].append(index)
         self._syndromes = [bit_set(holders) for holders in self._holders]
         self._remainders = self._remainders_of_majoranas()
-        self._draw = random.Random(
-            0
-        ).random  # The one method whose stream Python keeps from version to version.
+        # This is the one method whose stream Python keeps from version to version.
+        self._draw = random.Random(0).random
 
     def _remainders_of_majoranas(self) -> list[int]:
         """What is left of each Majorana once checks have cancelled all that they can.
 
         Their sum over a string is its *class*, which is the same for strings that differ by checks.
         """
-        echelon, remainders = Echelon(), list[int]()
-        for check in self._check_sets:
-            echelon.add(check)
+        rows, remainders = Echelon(self._check_sets).rows, list[int]()
         for majorana in range(self._count):
             remainder = 1 << majorana
-            if majorana in echelon.rows:
+            if row := rows.get(remainder.bit_length()):
                 remainder = 0
-                for lower in members(echelon.rows[majorana][0])[:-1]:
+                for lower in bits_of(row[0])[:-1]:
                     remainder ^= remainders[lower]
             remainders.append(remainder)
         return remainders
@@ -78,9 +75,9 @@ class _Search:
         while idle < patience:
             idle += 1
             touched = 0
-            for majorana in members(string):
+            for majorana in bits_of(string):
                 touched |= self._syndromes[majorana]
-            for check in members(touched):
+            for check in bits_of(touched):
                 gain = 2 * (string & self._check_sets[check]).bit_count() - len(self._checks[check])
                 if gain > 0 or (gain == 0 and self._draw() < 0.5):
                     string ^= self._check_sets[check]
@@ -92,7 +89,7 @@ class _Search:
 def _lightest_basis(candidates: list[tuple[int, int]]) -> list[tuple[int, int]]:
     classes = Echelon()
     by_weight = sorted(candidates, key=lambda candidate: (candidate[0].bit_count(), candidate[0]))
-    return [candidate for candidate in by_weight if classes.add(candidate[1]) is None]
+    return [candidate for candidate in by_weight if classes.independent(candidate[1])]
 
 
 def light_logicals(checks: Sequence[Sequence[int]], majoranas: int) -> list[list[int]]:
@@ -111,4 +108,4 @@ def light_logicals(checks: Sequence[Sequence[int]], majoranas: int) -> list[list
     polished = [
         (search.lightened(string, min(5 * string.bit_count(), sweeps)), kind) for string, kind in basis
     ]
-    return [members(string) for string, _ in _lightest_basis(polished)]
+    return [bits_of(string) for string, _ in _lightest_basis(polished)]

@@ -26,9 +26,7 @@ class Diagram(Storable):
     _is_svg: bool
     _text: str
 
-    def __init__(
-        self, listing: Listing, type: str, max_sites: int, max_columns: int, max_width: int = 80
-    ) -> None:
+    def __init__(self, listing: Listing, type: str, max_sites: int, max_columns: int, max_width: int) -> None:
         if type not in _IS_SVG:
             raise ValueError(f'A diagram is "text" or "svg", not {type!r}.')
         self._is_svg = _IS_SVG[type]

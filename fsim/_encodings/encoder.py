@@ -1,42 +1,16 @@
 """What circuits and operators ask of an encoding, once its number of modes is known."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cached_property
-from typing import NamedTuple
 
+from fsim._algebra import pauli_masks
 from fsim._algebra.majorana_string import MajoranaString, paulis_of, power_of, string_from
+from fsim._base.bit_sets import bits_of
 from fsim._encodings.pauli import Pauli
 from fsim._lowering.rotations import string_of
 
-
-class Masks(NamedTuple):
-    """i^power times the Xs on the qubits of one bit mask, times the Zs on those of another."""
-
-    power: int
-    x: int
-    z: int
-
-
-def hermitian(x: int, z: int, negated: bool = False) -> Masks:
-    """The product with a Y wherever both masks have a bit. Y is i X Z."""
-    return Masks((2 * negated + (x & z).bit_count()) % 4, x, z)
-
-
-def masks_of(factors: Iterable[tuple[int, str]], negated: bool = False) -> Masks:
-    x = z = 0
-    for qubit, letter in factors:
-        x |= (letter != "Z") << qubit
-        z |= (letter != "X") << qubit
-    return hermitian(x, z, negated)
-
-
-def bits_of(mask: int) -> Iterator[int]:
-    """The places of the ones, in ascending order."""
-    while mask:
-        lowest = mask & -mask
-        yield lowest.bit_length() - 1
-        mask ^= lowest
+Masks = pauli_masks.Pauli  # In this package, `Pauli` is a product given by its letters.
 
 
 class Encoder(ABC):
@@ -70,7 +44,7 @@ class Encoder(ABC):
             x, z, length = x ^ factor.x, z ^ factor.z, length + 1
         if len(self._known) * self.qubits > 1 << 28:
             self._known.clear()
-        return Masks((power - length // 2) % 4, x, z)
+        return Masks(x, z, (power - length // 2) % 4)
 
     @cached_property
     def _known(self) -> dict[int, Masks]:
@@ -78,7 +52,7 @@ class Encoder(ABC):
 
     def image(self, string: MajoranaString) -> Pauli:
         """The image of a Hermitian string."""
-        power, x, z = self.product(string.majoranas)
+        x, z, power, _ = self.product(string.majoranas)
         letters = dict.fromkeys(bits_of(x | z), "X")
         letters.update(dict.fromkeys(bits_of(z & ~x), "Z"))
         letters.update(dict.fromkeys(bits_of(z & x), "Y"))

@@ -1,7 +1,8 @@
 """The Jordan-Wigner encoding, in which qubit p holds the occupation of mode p."""
 
 from fsim._algebra.majorana_string import MajoranaString, jordan_wigner, string_from
-from fsim._encodings.encoder import Encoder, Masks, masks_of
+from fsim._algebra.pauli_masks import from_letters
+from fsim._encodings.encoder import Encoder, Masks
 from fsim._encodings.pauli import Pauli
 
 
@@ -15,7 +16,7 @@ class JordanWigner(Encoder):
     title = "Jordan-Wigner"
 
     def majorana(self, index: int) -> Masks:
-        return masks_of(self.image(string_from(0, [index])).letters.items())
+        return from_letters(self.image(string_from(0, [index])).letters.items())
 
     @property
     def typical_weight(self) -> float:

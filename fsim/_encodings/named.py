@@ -1,6 +1,7 @@
 """The encodings that have names. Each uses one qubit a mode, and takes the vacuum to |0...0>."""
 
-from fsim._encodings.encoder import Encoder, Masks, hermitian
+from fsim._algebra.pauli_masks import hermitian
+from fsim._encodings.encoder import Encoder, Masks
 from fsim._encodings.jordan_wigner import JordanWigner
 
 

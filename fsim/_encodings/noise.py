@@ -1,4 +1,4 @@
-"""Noise on sites, as the strings that it applies."""
+"""Depolarizing noise: the strings that it applies to some sites, and its form as independent errors."""
 
 import itertools
 import math
@@ -27,13 +27,16 @@ def images_on(sites: Sequence[int], encoder: Encoder) -> list[Pauli]:
     return [Pauli(False, encoder.image(string).letters) for string in strings]
 
 
-def independent_rate(probability: float, strings: int) -> float | None:
-    """The rate at which independent errors, one on each string but the identity, make a depolarizing channel.
+def mixing_rate(mixing: float, strings: int) -> float:
+    """The rate q of independent errors, one on each string of a group but the identity, that mix with this chance.
 
-    An error model takes independent errors as they are. There is no such rate beyond the probability
-    1 - 1/strings, at which the channel mixes fully.
+    To mix is to apply a uniform member of the group. Half of the strings flip any one parity, so
+    (1 - 2q)^(strings / 2) = 1 - mixing. An error model takes independent errors as they are.
     """
-    mixing = probability * strings / (strings - 1)
-    if mixing > 1:
-        return None
     return -math.expm1(math.log1p(-mixing) * 2 / strings) / 2 if mixing < 1 else 0.5
+
+
+def independent_rate(probability: float, strings: int) -> float | None:
+    """The same for a depolarizing channel. There is none beyond the probability 1 - 1/strings, which mixes fully."""
+    mixing = probability * strings / (strings - 1)
+    return None if mixing > 1 else mixing_rate(mixing, strings)

@@ -9,6 +9,7 @@ import numpy as np
 import stim
 
 from fsim._base.arrays import Bools, Integers
+from fsim._base.bit_sets import matrix_of
 from fsim._base.memory import require_memory
 from fsim._encodings.encoder import Encoder
 from fsim._kernels import gf2
@@ -18,11 +19,6 @@ Preparation = list[tuple[str, list[int]]]
 # A state has many such circuits. Statistics are stored under a circuit's text, so where stim is quick to choose
 # one, its choice stands.
 _MOST_QUBITS_FOR_STIM = 256
-
-
-def _bits(masks: list[int], count: int) -> Bools:
-    data = b"".join(mask.to_bytes(count // 8 + 1, "little") for mask in masks)
-    return gf2.unpack(np.frombuffer(data, np.uint8).reshape(len(masks), -1), count)
 
 
 def _product(first: Bools, second: Bools) -> Integers:
@@ -55,8 +51,8 @@ def _graph(x: Bools, z: Bools) -> tuple[Bools, Bools]:
 def _by_elimination(encoder: Encoder) -> Preparation:
     qubits = encoder.qubits
     require_memory(20 * qubits**2, f"Preparing the vacuum on {qubits:,} qubits")
-    powers, xs, zs = zip(*(encoder.product((2 * p, 2 * p + 1)) for p in range(encoder.modes)), strict=True)
-    x, z = _bits(list(xs), qubits), _bits(list(zs), qubits)
+    xs, zs, powers, _ = zip(*(encoder.product((2 * p, 2 * p + 1)) for p in range(encoder.modes)), strict=True)
+    x, z = matrix_of(xs, qubits), matrix_of(zs, qubits)
     edges, turned = _graph(x, z)
     # Before the last H gates, a parity has its Xs on the `flipped` qubits. Without the Z gates its value is a power
     # of i: each edge among those qubits gives -1, each S on them gives -i, and each Y under a last H gives -1.

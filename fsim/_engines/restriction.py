@@ -64,6 +64,15 @@ class Restriction(NamedTuple):
     stabilizers: Bools
     factors: list[Factor]
 
+    def known_bits(self) -> float:
+        """The bits by which the entropy falls short of that of a fully mixed state."""
+        bits = float(len(self.stabilizers))
+        for factor in self.factors:
+            chances = factor.schmidt_values() ** 2
+            chances = chances[chances > 1e-15]
+            bits += len(factor.z) + len(factor.central) + float(chances @ np.log2(chances))
+        return bits
+
 
 def even_products(
     rows: Integers, first_qubit_row: int, vanishing: Words, carried: Words

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fsim._algebra.majorana_string import string_from
+from fsim._algebra.pauli_masks import PauliIndex, from_letters
 from fsim._algebra.terms import (
     EVEN_MAJORANA,
     LETTER,
@@ -18,15 +19,15 @@ from fsim._algebra.terms import (
     terms_of,
 )
 from fsim._base.arrays import Integers, bounds_of, ranges
+from fsim._base.bit_sets import bits_of
 from fsim._encodings import jordan_wigner_terms
-from fsim._encodings.encoder import Encoder, bits_of, masks_of
+from fsim._encodings.encoder import Encoder
 from fsim._encodings.jordan_wigner import JordanWigner
-from fsim._encodings.listed import Clashes
 from fsim._language.printer import shorten
 from fsim._operators import notation
 from fsim._operators.products import in_order, require_strings_within_limit
 
-_SLOTS = {EVEN_MAJORANA: (0,), ODD_MAJORANA: (1,), PARITY: (0, 1)}
+_SIDES = {EVEN_MAJORANA: (0,), ODD_MAJORANA: (1,), PARITY: (0, 1)}
 _TERMS_AT_ONCE = 1 << 12
 _JORDAN_WIGNER = JordanWigner(QUBIT_SITES, QUBIT_SITES)  # Its images do not depend on the number of modes.
 
@@ -37,7 +38,7 @@ def _require_room(terms: int, factors: int) -> None:
 
 def _image_of_factor(code: int, encoder: Encoder) -> tuple[list[int], complex]:
     mode = code >> LETTER_BITS
-    image = encoder.image(string_from(0, [2 * mode + slot for slot in _SLOTS[code & LETTER]]))
+    image = encoder.image(string_from(0, [2 * mode + side for side in _SIDES[code & LETTER]]))
     factors = [factor(QUBIT_SITES + q, X + "XYZ".index(letter)) for q, letter in image.letters.items()]
     return factors, -1 if image.negated else 1
 
@@ -73,13 +74,14 @@ def from_paulis(paulis: Terms, encoder: Encoder = _JORDAN_WIGNER) -> Terms:
         return jordan_wigner_terms.from_paulis(paulis, _require_room)
     count = 2 * encoder.modes
     _require_room(count, int(count * encoder.typical_weight))
-    clashes = Clashes(encoder.image(string_from(0, [index])).letters.items() for index in range(count))
+    images = PauliIndex(map(encoder.majorana, range(count)))
     monomials = []
     for codes, coefficient in paulis.monomials():
         letters = [((code >> LETTER_BITS) - QUBIT_SITES, "XYZ"[(code & LETTER) - X]) for code in codes]
-        mask = clashes.of(letters)
-        majoranas = list(bits_of(mask ^ (1 << count) - 1 if mask.bit_count() % 2 else mask))
-        wanted, image = masks_of(letters), encoder.product(majoranas)
+        wanted = from_letters(letters)
+        mask = images.anticommuting(wanted)
+        majoranas = bits_of(mask ^ (1 << count) - 1 if mask.bit_count() % 2 else mask)
+        image = encoder.product(majoranas)
         if (image.x, image.z) != (wanted.x, wanted.z):
             raise _outside(letters)
         factors, weight = notation.string_monomial(string_from(wanted.power - image.power, majoranas))

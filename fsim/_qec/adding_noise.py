@@ -6,10 +6,10 @@ wherever they commute with the operations that they pass.
 """
 
 import itertools
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from fsim._encodings.noise import mixing_rate
 from fsim._language.gates import BY_NAME, Role, Trait
 from fsim._language.listing import Listing
 from fsim._language.targets import (
@@ -131,11 +131,7 @@ class WithNoise(Pass):
         ]
 
     def _mixing(self, generators: list[String], chance: float, origin: Instruction) -> list[Instruction]:
-        """With the given chance, a uniform product of k generators, the identity included.
-
-        That is exactly the same as independent errors on the 2^k - 1 other products, each with the probability
-        q for which (1 - 2q)^(2^(k-1)) = 1 - chance. An error model takes those as they are.
-        """
+        """With the given chance, a uniform product of k generators, the identity included."""
         if len(generators) > _MOST_GENERATORS:
             raise self.refusal(
                 origin,
@@ -147,8 +143,7 @@ class WithNoise(Pass):
         if chance > 1 and strings:  # Depolarizing past full mixing has no independent form.
             each = min(chance / count, 1 / len(strings))
             return [Instruction(BY_NAME["CHANNEL"], codes_of(strings), [each] * len(strings), origin.line)]
-        each = -math.expm1(math.log1p(-chance) * 2 / count) / 2 if chance < 1 else 0.5
-        return _line("ERROR", codes_of(strings), each, origin.line)
+        return _line("ERROR", codes_of(strings), mixing_rate(chance, count), origin.line)
 
     def _depolarizing(self, sites: list[Site], chance: float, origin: Instruction) -> list[Instruction]:
         if not chance or not sites:

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fsim._base.arrays import Integers, Struct
+from fsim._base.bit_sets import bits_of
 from fsim._base.errors import NotSimulableError
+from fsim._encodings.noise import independent_rate
 from fsim._language.gates import ROLES, Role
 from fsim._language.listing import Listing
 from fsim._language.pauli_channels import channel_qubits
@@ -106,9 +108,7 @@ class _Lawmaker:
     def _image(self, op: Struct, members: int) -> tuple[int, int]:
         """The qubits on which the image of a product of the op's strings has an X, and those where it has a Z."""
         x = z = 0
-        while members:
-            member = members.bit_length() - 1
-            members ^= 1 << member
+        for member in bits_of(members):
             for row in self._circuit.rows_of(int(op["start"]) + member):
                 qubit, second = divmod(row - FIRST_MAJORANA_ROW, 2)
                 if row >= self._circuit.layout.first_qubit_row:
@@ -194,10 +194,8 @@ class _Lawmaker:
     def depolarizing(self, op: Struct, on_qubits: bool) -> Law:
         """Up to full mixing, it is exactly n - 1 independent errors on a group of n strings."""
         n, probability = 1 << int(op["group"]), float(op["probability"])
-        mixing = probability * n / (n - 1)
-        if mixing > 1:
+        if (each := independent_rate(probability, n)) is None:
             return self.disjoint(op, [(members, probability / (n - 1)) for members in range(1, n)])
-        each = -math.expm1(math.log1p(-mixing) * 2 / n) / 2 if mixing < 1 else 0.5
         return Law(tuple((members, each) for members in range(1, n)), on_qubits)
 
 

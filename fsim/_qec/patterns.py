@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsim._base.arrays import Integers, bounds_of
+from fsim._base.bit_sets import bits_of
 from fsim._program.tracing import MASK_BITS
 from fsim._qec.channel_laws import Law
 from fsim._qec.decomposition import within_channel
@@ -31,25 +32,17 @@ class Errors(NamedTuple):
     is_graphlike: bool
 
 
-def _places(bits: int) -> list[int]:
-    places = []
-    while bits:
-        places.append((bits & -bits).bit_length() - 1)
-        bits &= bits - 1
-    return places
-
-
 def _cases(law: Law, pattern: list[int], decompose: bool) -> Iterator[tuple[list[int], int, float, bool]]:
-    """For each case: the places of its targets in the pattern, with -1 between pieces, and the rest of `Errors`."""
+    """For each case: the positions of its targets in the pattern, with -1 between pieces, and the rest of `Errors`."""
     by_member, detectors = [0] * MASK_BITS, 0
-    for place, mask in enumerate(pattern):
-        detectors |= (mask <= _MASK) << place
-        for member in _places(mask & _MASK):
-            by_member[member] |= 1 << place
+    for position, mask in enumerate(pattern):
+        detectors |= (mask <= _MASK) << position
+        for member in bits_of(mask & _MASK):
+            by_member[member] |= 1 << position
     flips, chances = list[int](), list[float]()
     for members, chance in law.cases:
         flipped = 0
-        for member in _places(members):
+        for member in bits_of(members):
             flipped ^= by_member[member]
         if law.is_disjoint and flipped in flips:
             chances[flips.index(flipped)] += chance
@@ -62,8 +55,8 @@ def _cases(law: Law, pattern: list[int], decompose: bool) -> Iterator[tuple[list
             if not own:  # Name a case that can happen.
                 same = (case for case, each in zip(law.cases, splits, strict=True) if each == pieces)
                 members = max(same, key=lambda case: case[1])[0]
-            places = [place for piece in pieces for place in (-1, *_places(piece))][1:]
-            yield places, members, min(chance, 1.0), (pieces[0] & detectors).bit_count() <= 2
+            positions = [position for piece in pieces for position in (-1, *bits_of(piece))][1:]
+            yield positions, members, min(chance, 1.0), (pieces[0] & detectors).bit_count() <= 2
 
 
 def errors_of(
@@ -81,6 +74,6 @@ def errors_of(
         for alike in np.split(order, changes):
             law, *pattern = patterns[alike[0]].tolist()
             own_targets, own_channels = targets[alike], chosen[alike]
-            for places, members, chance, is_graphlike in _cases(laws[law], pattern, decompose):
-                keys = own_targets.take(places, axis=1).view(f"V{TARGET.itemsize * len(places)}")
+            for positions, members, chance, is_graphlike in _cases(laws[law], pattern, decompose):
+                keys = own_targets.take(positions, axis=1).view(f"V{TARGET.itemsize * len(positions)}")
                 yield Errors(keys.ravel().tolist(), own_channels, members, chance, is_graphlike)

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from fsim._base.bit_sets import Echelon
 from fsim._base.errors import LimitError
 from fsim._base.memory import require_memory
 from fsim._language.gates import Gate, Role, Takes, Trait
@@ -58,22 +59,6 @@ def codes_of(strings: Iterable[String]) -> list[int]:
     return codes
 
 
-def independent(strings: Iterable[String], harmless: Iterable[String]) -> list[String]:
-    """Those of the strings that are no product of earlier ones and of harmless ones."""
-    echelon: dict[int, String] = {}
-
-    def is_new(string: String) -> bool:
-        while string and max(string) in echelon:
-            string ^= echelon[max(string)]
-        if string:
-            echelon[max(string)] = string
-        return bool(string)
-
-    for string in harmless:
-        is_new(string)
-    return [string for string in strings if is_new(string)]
-
-
 def products_of(generators: Iterable[String]) -> list[String]:
     """Every product of independent strings, but the identity."""
     products = [String()]
@@ -120,8 +105,8 @@ def _strings_of(gate: Gate, codes: list[int], args: Sequence[float]) -> Iterator
     if gate.takes is Takes.MAJORANAS:
         yield from ((string_of(codes[at : at + gate.arity]), False) for at in starts)
     elif gate.rotations:
-        for at, (coefficient, slots) in itertools.product(starts, gate.rotations):
-            string = String(MAJORANA | 2 * codes[at + slot // 2] + slot % 2 for slot in slots)
+        for at, (coefficient, factors) in itertools.product(starts, gate.rotations):
+            string = String(MAJORANA | 2 * codes[at + k // 2] + k % 2 for k in factors)
             yield string, is_applied(coefficient)
     else:
         applied = gate.role == Role.APPLY or (gate.role == Role.ROTATION and is_applied(1))
@@ -157,7 +142,9 @@ def majoranas_reached(noise: NoiseModel, majoranas: int) -> int:
 
 
 def _generators_but(sites: Sequence[Site], harmless: Iterable[String]) -> list[String]:
-    return independent((each for site in sites for each in site.generators()), harmless)
+    """Those generators of the sites that are no product of earlier ones and of harmless strings."""
+    span = Echelon(harmless, pivot_of=max)
+    return [each for site in sites for each in site.generators() if span.independent(each)]
 
 
 class Sites:

@@ -15,6 +15,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
+from fsim._algebra.terms import POWERS_OF_I
 from fsim._base.arrays import Bools, Complexes, Floats, Integers
 from fsim._base.errors import LimitError
 from fsim._base.memory import require_memory
@@ -30,7 +31,6 @@ from fsim._program.layout import FIRST_MAJORANA_ROW
 _ROUNDING = 1e-13
 # log2 of the most arithmetic that dense matrices may take. A matrix of size n counts as n^3, or as 2^10 if more.
 _MOST_WORK = 34
-_POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
 def negativity(state: State, a: Integers, b: Integers) -> float:
@@ -167,7 +167,7 @@ def _trace_norm(factors: list[Factor], generators: Bools, charges: Bools) -> flo
 
     tables = [factor.expectations() for factor in factors]
     order = _product_order(tables)
-    coefficients = reduce(_joined, tables) * _POWERS_OF_I[weights[order]]
+    coefficients = reduce(_joined, tables) * POWERS_OF_I[weights[order]]
     blocks = blocks[order]
     return sum(
         float(np.linalg.svd(matrices_of(coefficients * (blocks == block)), compute_uv=False).sum())

@@ -7,10 +7,10 @@ and lets its header, its line of dimensions and its column of row numbers be kno
 import re
 from collections import defaultdict
 
+from fsim._base.bit_sets import Echelon, bit_set
 from fsim._codes.check_files.reading import Reading, either, require_room
 from fsim._codes.check_files.rows import Row, Shape, coordinates_of, plain_text, rows_of
 from fsim._language.printer import shorten
-from fsim._qec.bit_sets import Echelon, bit_set
 
 FORMS = "Write one check a line, as g0*g1*g2*g3, as the indices 0 1 2 3, or as a matrix's row of 0s and 1s."
 
@@ -260,10 +260,9 @@ def _may_be_header(first: Row, rest: list[Row], text: str) -> bool:
     ranks = {index: rank for rank, index in enumerate(sorted({index for each in lists for index in each}))}
     if not all(index in ranks for index in range(width)):
         return False
-    echelon = Echelon()
-    for each in lists:
-        echelon.add(bit_set(ranks[index] for index in each), 0)
-    return echelon.add(bit_set(range(width)), 0) is None
+    return Echelon(bit_set(ranks[index] for index in each) for each in lists).independent(
+        bit_set(range(width))
+    )
 
 
 def _table(rows: list[Row], lines: list[str]) -> Reading:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fsim._base.arrays import Bytes
+from fsim._base.bit_sets import packed_sets
 from fsim._base.memory import fits
 from fsim._comparison.adapters.form import Draw, Form, Job, simplest_image
 
@@ -51,9 +52,7 @@ def _compile(circuit: Any, options: dict[str, Any], seed: int) -> Draw:
 
 
 def _rows(bits: int, counts: dict[str, int], count: int) -> Bytes:
-    size = -(-bits // 8)
-    data = b"".join(int(record, 16).to_bytes(size, "little") for record in counts)
-    records = np.frombuffer(data, np.uint8).reshape(len(counts), size)
+    records = packed_sets([int(record, 16) for record in counts], bits)
     shots = np.repeat(np.arange(len(counts)), list(counts.values()))
     # Counts are sorted, so the first few shots would be no fair sample.
     return records[np.random.default_rng(0).permutation(shots)[:count]]

@@ -11,20 +11,13 @@ import math
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
+from fsim._algebra.pauli_masks import NO_VARIABLES, Pauli, PauliIndex, Sign, is_negative, sign_of
+from fsim._base.bit_sets import bits_of
 from fsim._base.memory import require_memory
 from fsim._engines.near_clifford import mirror_kernel
 from fsim._engines.near_clifford.backlog import Backlog, Item, Page, bytes_a_rotation
 from fsim._engines.near_clifford.basis import Basis, eighths_of
 from fsim._engines.near_clifford.mirror import Event
-from fsim._engines.near_clifford.paulis import (
-    NO_VARIABLES,
-    Pauli,
-    PauliIndex,
-    Sign,
-    bits_of,
-    is_negative,
-    sign_of,
-)
 from fsim._engines.near_clifford.vectors import Vectors
 
 _MIRROR, _MEASUREMENT, _FEEDBACK = map(
@@ -153,7 +146,7 @@ class Agenda:
         if self._backlog.pages:
             chosen = (self._items[number] for number in bits_of(items & self._waiting))
             strings = (item.string for item in chosen if item.event.kind != _FEEDBACK)
-            self._rotate(self._backlog.take_light_cone(chain(later, strings)))
+            self._rotate(self._backlog.take_light_cone(chain(later, strings), len(self.basis.xs.strings)))
         for number in bits_of(items & self._waiting):
             event, string, angles = self._remove(number)
             if angles:

@@ -9,8 +9,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from fsim._algebra.pauli_masks import Pauli, PauliIndex
+from fsim._base.bit_sets import Echelon
 from fsim._engines.near_clifford.mirror import Event
-from fsim._engines.near_clifford.paulis import Pauli, PauliIndex
 from fsim._engines.near_clifford.vectors import Angles
 
 
@@ -39,28 +40,6 @@ class Page:
         return self.index.anticommuting(string) & self.waiting
 
 
-class _Span:
-    """Independent strings. What commutes with these commutes with all that were added."""
-
-    def __init__(self) -> None:
-        self.strings: list[Pauli] = []
-        self._reduced: dict[
-            int, tuple[int, int]
-        ] = {}  # By the top bit of x, or if that is 0, minus that of z.
-
-    def add(self, string: Pauli) -> bool:
-        """Return whether the string is independent of the earlier ones."""
-        x, z = string.x, string.z
-        while x or z:
-            top = x.bit_length() or -z.bit_length()
-            if top not in self._reduced:
-                self._reduced[top] = x, z
-                self.strings.append(string)
-                return True
-            x, z = x ^ self._reduced[top][0], z ^ self._reduced[top][1]
-        return False
-
-
 class Backlog:
     def __init__(self, pages: Iterable[Page] = ()) -> None:
         self.pages = list(pages)  # The oldest first.
@@ -74,24 +53,25 @@ class Backlog:
     def blocks(self, string: Pauli) -> bool:
         return any(page.blockers(string) for page in reversed(self.pages))
 
-    def take_light_cone(self, strings: Iterable[Pauli]) -> list[Item]:
+    def take_light_cone(self, strings: Iterable[Pauli], qubits: int) -> list[Item]:
         """Remove the rotations that must run before these strings, and return them in the order of the circuit.
 
         A rotation must if it anticommutes with one of the strings, or with a later rotation that must.
         """
-        span, taken = _Span(), []
-        for string in strings:
-            span.add(string)
+        # What commutes with the independent strings of the cone commutes with all of it.
+        span, taken = Echelon(), []
+        cone = [string for string in strings if span.independent(string.x << qubits | string.z)]
         for page in reversed(self.pages):
             needed = 0
-            for string in span.strings:
+            for string in cone:
                 needed |= page.blockers(string)
             while needed:
                 number = needed.bit_length() - 1
                 item, bit = page.items.pop(number), 1 << number
                 needed, page.waiting = needed ^ bit, page.waiting ^ bit
                 taken.append(item)
-                if span.add(item.string):
+                if span.independent(item.string.x << qubits | item.string.z):
+                    cone.append(item.string)
                     needed |= page.blockers(item.string) & bit - 1
         self.pages = [page for page in self.pages if page.items]
         return taken[::-1]

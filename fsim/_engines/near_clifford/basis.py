@@ -10,17 +10,9 @@ the two act on a bit of the index of a vector. So a string, written in these, is
 
 import math
 
+from fsim._algebra.pauli_masks import IMAGINARY_UNIT, MINUS, NO_VARIABLES, Pauli, PauliIndex, Sign, sign_of
+from fsim._base.bit_sets import bits_of
 from fsim._base.turns import TOLERANCE_RADIANS
-from fsim._engines.near_clifford.paulis import (
-    IMAGINARY_UNIT,
-    MINUS,
-    NO_VARIABLES,
-    Pauli,
-    PauliIndex,
-    Sign,
-    bits_of,
-    sign_of,
-)
 from fsim._engines.near_clifford.vectors import Angles, Vectors
 
 

@@ -2,23 +2,14 @@
 
 import numpy as np
 
+from fsim._algebra.pauli_masks import Pauli, hermitian
 from fsim._base.arrays import Bools
+from fsim._base.bit_sets import bits_of, matrix_of, sets_of
 from fsim._engines.near_clifford.basis import Basis
-from fsim._engines.near_clifford.paulis import Pauli, bits_of, hermitian
 from fsim._engines.near_clifford.regions import aligned, paired
 from fsim._engines.near_clifford.vectors import Component
 from fsim._engines.restriction import Factor, Restriction
 from fsim._kernels import gf2
-
-
-def _bits(masks: list[int], count: int) -> Bools:
-    width = -(-count // 8)
-    packed = np.frombuffer(b"".join(mask.to_bytes(width, "little") for mask in masks), np.uint8)
-    return gf2.unpack(packed.reshape(len(masks), width), count)
-
-
-def _mask(bits: Bools) -> int:
-    return int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
 
 
 def _factor(component: Component, strings: list[Pauli], supports: Bools) -> Factor:
@@ -32,7 +23,7 @@ def _factor(component: Component, strings: list[Pauli], supports: Bools) -> Fact
         return hermitian(string.x, string.z & (1 << width) - 1)
 
     def supports_of(products: list[Pauli]) -> Bools:
-        sums = [np.logical_xor.reduce(supports[list(bits_of(product.z >> width))]) for product in products]
+        sums = [np.logical_xor.reduce(supports[bits_of(product.z >> width)]) for product in products]
         return np.array(sums, np.bool_).reshape(len(products), supports.shape[1])
 
     vector = aligned(
@@ -48,21 +39,26 @@ def _factor(component: Component, strings: list[Pauli], supports: Bools) -> Fact
 
 
 def restriction_of(basis: Basis, strings: list[Pauli], supports: Bools) -> Restriction:
-    """What the state shows through the products of some strings, which stand for independent supports."""
+    """What the state shows through the products of some strings, which stand for independent operators.
+
+    `supports` has a row for each string. It needs no columns if only the numbers of generators matter.
+    """
     size, active = len(basis.xs.strings), basis.active
     # From the lowest bit, a row holds a string's dormant X, its active X, its active Z, and its support.
     masks = [
         ((z & active) << size | x & active) << size | x & ~active for x, z in map(basis.columns_of, strings)
     ]
-    matrix = gf2.pack(np.hstack([_bits(masks, 3 * size), supports]))
+    matrix = gf2.pack(np.hstack([matrix_of(masks, 3 * size), supports]))
     pivots = gf2.row_reduce(matrix)
     _, x, z, supports = np.hsplit(gf2.unpack(matrix, 3 * size + supports.shape[1]), size * np.arange(1, 4))
     on_amplitudes = np.flatnonzero((size <= pivots) & (pivots < 3 * size)).tolist()
-    seen = {row: Pauli(_mask(x[row]), _mask(z[row])) for row in on_amplitudes}
+    seen = dict(
+        zip(on_amplitudes, map(Pauli, sets_of(x[on_amplitudes]), sets_of(z[on_amplitudes])), strict=True)
+    )
     for string in seen.values():
         basis.vectors.gather(string.x | string.z)
     groups: dict[Component, list[int]] = {}
     for row, string in seen.items():
         groups.setdefault(basis.vectors.distinct(string.x | string.z)[0], []).append(row)
     factors = [_factor(part, [seen[row] for row in rows], supports[rows]) for part, rows in groups.items()]
-    return Restriction(supports[pivots >= 3 * size], factors)
+    return Restriction(supports[np.count_nonzero(pivots < 3 * size) :], factors)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsim._algebra.pauli_masks import MINUS, Pauli, Sign, hermitian, is_negative
 from fsim._base.arrays import Indices, Integers, Structs
 from fsim._base.memory import require_memory
 from fsim._engines.near_clifford import mirror_kernel
-from fsim._engines.near_clifford.paulis import MINUS, Pauli, Sign, hermitian, is_negative
 from fsim._engines.stabilizer_state import StabilizerState
 from fsim._program.interpreter import INTERPRETED_OPS, RECORDED, Shot
 from fsim._program.ops import Coverage, Op

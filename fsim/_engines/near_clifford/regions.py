@@ -6,18 +6,11 @@ from operator import or_
 
 import numpy as np
 
+from fsim._algebra.pauli_masks import IMAGINARY_UNIT, PLUS, Pauli, hermitian, is_negative, sign_of
 from fsim._base.arrays import Complexes
+from fsim._base.bit_sets import bits_of
 from fsim._engines.near_clifford.basis import Basis
-from fsim._engines.near_clifford.paulis import (
-    IMAGINARY_UNIT,
-    PLUS,
-    Pauli,
-    bits_of,
-    hermitian,
-    is_negative,
-    sign_of,
-)
-from fsim._engines.near_clifford.vectors import Amplitudes, Component, rotate_amplitudes
+from fsim._engines.near_clifford.vectors import Amplitudes, rotate_amplitudes
 from fsim._kernels import gf2
 
 _ROUNDING = 1e-15
@@ -93,57 +86,16 @@ def paired(strings: list[Pauli]) -> tuple[list[tuple[Pauli, Pauli]], list[Pauli]
     return pairs, central
 
 
-def _missing_entropy(amplitudes: Complexes, strings: list[Pauli]) -> float:
-    """The bits by which a state, seen through the products of independent strings, falls short of fully mixed."""
-    pairs, central = paired(strings)
-    blocks = aligned(amplitudes, pairs, central).reshape(-1, 1 << len(central), 1 << len(pairs))
-    chances = np.linalg.svd(blocks.transpose(1, 0, 2), compute_uv=False).reshape(-1) ** 2
-    chances = chances[chances > _ROUNDING] / chances.sum()
-    return float(len(pairs) + len(central) + chances @ np.log2(chances))
-
-
-def _in_vector(basis: Basis, strings: list[Pauli]) -> tuple[Complexes, list[Pauli]]:
-    """The one vector that holds some strings on active columns, and the strings on the bits of its index."""
-    component = basis.vectors.gather(reduce(or_, (string.x | string.z for string in strings)))
-    return component.content, [Pauli(*component.masks(string), string.power) for string in strings]
-
-
 def vector_in_basis(basis: Basis, strings: list[Pauli]) -> Complexes:
     """The state where the strings are Z and X of bit 0, then those of bit 1, and so on. It must be pure there."""
     for string in strings:
         basis.activate(string)
-    amplitudes, local = _in_vector(basis, [basis.on_active(s, *basis.columns_of(s)) for s in strings])
-    lines = aligned(amplitudes, list(zip(local[::2], local[1::2], strict=True)), [])
+    active = [basis.on_active(string, *basis.columns_of(string)) for string in strings]
+    component = basis.vectors.gather(reduce(or_, (string.x | string.z for string in active)))
+    local = [Pauli(*component.masks(string), string.power) for string in active]
+    lines = aligned(component.content, list(zip(local[::2], local[1::2], strict=True)), [])
     lines = lines.reshape(-1, 1 << len(strings) // 2)
     return lines[np.linalg.norm(lines, axis=1).argmax()]
-
-
-def _reduced(rows: list[int]) -> list[int]:
-    """A basis of the span of some masks, in which no member holds the top bit of another."""
-    found: list[int] = []
-    for row in rows:
-        for other in found:
-            row = min(row, row ^ other)
-        if row:
-            found = [min(other, other ^ row) for other in found] + [row]
-    return found
-
-
-def missing_bits(basis: Basis, strings: list[Pauli]) -> float:
-    """The bits that the state reveals through the products of some strings, which stand for independent operators."""
-    size, active = len(basis.xs.strings), basis.active
-    # From the top, a row holds a string's dormant X, its active X, and its active Z.
-    rows = _reduced(
-        [((x & ~active) << size | x & active) << size | z & active for x, z in map(basis.columns_of, strings)]
-    )
-    bits = float(len(strings) - len(rows))  # The products that are stabilizers.
-    seen = [hermitian(row >> size, row & active) for row in rows if not row >> 2 * size]
-    for string in seen:
-        basis.vectors.gather(string.x | string.z)
-    groups: dict[Component, list[Pauli]] = {}
-    for string in seen:
-        groups.setdefault(basis.vectors.distinct(string.x | string.z)[0], []).append(string)
-    return bits + sum(_missing_entropy(*_in_vector(basis, group)) for group in groups.values())
 
 
 def _candidate_stabilizer(amplitudes: Complexes) -> Pauli:

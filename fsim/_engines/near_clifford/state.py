@@ -9,7 +9,9 @@ from typing import Self
 import numpy as np
 
 from fsim._algebra.majorana_string import string_from
+from fsim._algebra.pauli_masks import Pauli, hermitian, sign_of
 from fsim._base.arrays import Array, Bools, Complexes, Floats, Integers, Words, bounds_of
+from fsim._base.bit_sets import sets_of
 from fsim._base.errors import NotSimulableError
 from fsim._base.memory import require_memory
 from fsim._engines.gaussian_state import GaussianState
@@ -20,7 +22,6 @@ from fsim._engines.near_clifford.basis import Basis
 from fsim._engines.near_clifford.factors import restriction_of
 from fsim._engines.near_clifford.from_gaussian import preparation
 from fsim._engines.near_clifford.mirror import MIRRORED_OPS, Mirroring, events_of, rotation_count
-from fsim._engines.near_clifford.paulis import Pauli, hermitian, sign_of
 from fsim._engines.near_clifford.vectors import Amplitudes, TooWide, Vectors
 from fsim._engines.near_clifford.width import excess, run_within_memory
 from fsim._engines.restriction import Restriction, even_products
@@ -38,14 +39,9 @@ from fsim._program.work import Work
 from fsim._stored import Data
 
 _CHUNKS_AT_ONCE = 64  # A run holds the events of no more chunks than these, however long it is.
-_LONG_BACKLOG = (
-    1 << 15
-)  # A run that has added so many rotations to the backlog needs room for all of its own.
+# A run that has added so many rotations to the backlog needs room for all of its own.
+_LONG_BACKLOG = 1 << 15
 _WHOLE_BITS = 1e-12  # An entropy this close to a whole number is that number.
-
-
-def _integers(bits: Bools) -> list[int]:
-    return [int.from_bytes(row.tobytes(), "little") for row in np.packbits(bits, axis=1, bitorder="little")]
 
 
 @contextmanager
@@ -151,7 +147,7 @@ class NearCliffordState(State):
     def _on_mirror(self, x: Words, z: Words, phases: Array) -> list[Pauli]:
         """Images with no X outside the mirrored columns, as strings on the mirror qubits."""
         columns = column_at(self._places)
-        xs, zs = (_integers(part[:, columns >> 6] >> (columns & 63) & 1 != 0) for part in (x, z))
+        xs, zs = (sets_of(part[:, columns >> 6] >> (columns & 63) & 1 != 0) for part in (x, z))
         return list(map(Pauli, xs, zs, phases.tolist()))
 
     def _keep(self, agenda: Agenda) -> None:
@@ -200,11 +196,7 @@ class NearCliffordState(State):
         pivots, words = gf2.row_reduce(matrix), x.shape[1]
         inside = matrix[: len(pivots)][pivots >= 64 * words]
         strings = self._on_mirror(inside[:, words : 2 * words], inside[:, 2 * words :], np.zeros(len(inside)))
-        agenda = self._agenda_copy()
-        with _answering():
-            for string in strings:
-                agenda.clear_way_for(string)
-            entropy = len(rows) // 2 - regions.missing_bits(agenda.basis, strings)
+        entropy = len(rows) // 2 - self._shown_by(strings, np.zeros((len(strings), 0), np.bool_)).known_bits()
         return float(round(entropy)) if abs(entropy - round(entropy)) < _WHOLE_BITS else entropy
 
     def restricted(self, rows: Integers) -> Restriction:
@@ -214,7 +206,10 @@ class NearCliffordState(State):
             rows, self.layout.first_qubit_row, self._outside(x), np.hstack([x, z])
         )
         x, z = np.hsplit(images, 2)
-        strings, agenda = self._on_mirror(x, z, np.zeros(len(images), np.int64)), self._agenda_copy()
+        return self._shown_by(self._on_mirror(x, z, np.zeros(len(images), np.int64)), supports)
+
+    def _shown_by(self, strings: list[Pauli], supports: Bools) -> Restriction:
+        agenda = self._agenda_copy()
         with _answering():
             for string in strings:
                 agenda.clear_way_for(string)

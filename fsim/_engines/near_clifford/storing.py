@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from fsim._algebra.pauli_masks import NO_VARIABLES, Pauli
 from fsim._engines.near_clifford import mirror_kernel
 from fsim._engines.near_clifford.agenda import Agenda
 from fsim._engines.near_clifford.backlog import Item
 from fsim._engines.near_clifford.basis import Basis
 from fsim._engines.near_clifford.mirror import Event
-from fsim._engines.near_clifford.paulis import NO_VARIABLES, Pauli
 from fsim._engines.near_clifford.vectors import Amplitudes, Component
 from fsim._stored import Data
 

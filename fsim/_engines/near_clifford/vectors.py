@@ -5,19 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from fsim._algebra.pauli_masks import PLUS, Parity, Pauli, Sign, is_negative, sign_of, sign_of_bit
 from fsim._base.arrays import Complexes, Floats
+from fsim._base.bit_sets import bits_of
 from fsim._base.memory import fits
 from fsim._engines.near_clifford import amplitude_kernel
-from fsim._engines.near_clifford.paulis import (
-    PLUS,
-    Parity,
-    Pauli,
-    Sign,
-    bits_of,
-    is_negative,
-    sign_of,
-    sign_of_bit,
-)
 
 # A rotation's angle is the sum of these angles, each negated where its parity is odd.
 Angles = dict[Parity, float]

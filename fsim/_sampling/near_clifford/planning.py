@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsim._algebra.pauli_masks import PLUS, Sign, is_negative
 from fsim._base.arrays import Bools, Bytes, Words
 from fsim._engines.near_clifford import mirror_kernel
 from fsim._engines.near_clifford.agenda import Agenda
 from fsim._engines.near_clifford.basis import Basis
 from fsim._engines.near_clifford.mirror import Event, Mirroring, events_of
-from fsim._engines.near_clifford.paulis import PLUS, Sign, is_negative
 from fsim._engines.near_clifford.vectors import Amplitudes, TooWide
 from fsim._engines.near_clifford.width import run_within_memory, width_refusal
 from fsim._engines.stabilizer_state import StabilizerState

@@ -7,9 +7,9 @@ value of step n. Steps that share no vector, and no value while both run, are se
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from fsim._algebra.pauli_masks import PLUS, Pauli, Sign, sign_of, sign_of_variable
 from fsim._engines.near_clifford import mirror_kernel
 from fsim._engines.near_clifford.mirror import Event
-from fsim._engines.near_clifford.paulis import PLUS, Pauli, Sign, sign_of, sign_of_variable
 from fsim._engines.near_clifford.vectors import Angles, Component, Vectors
 from fsim._sampling.near_clifford.branching_kernel import JOIN, MEASURE, NEW, ROTATE, SIGN
 

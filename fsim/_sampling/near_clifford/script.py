@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from fsim._engines.near_clifford.paulis import Parity, Sign, is_negative
+from fsim._algebra.pauli_masks import Parity, Sign, is_negative
 from fsim._sampling.near_clifford import branching_kernel as kernel
 from fsim._sampling.near_clifford.branching_kernel import CHECK, MEASURE, NEW, SIGN
 from fsim._sampling.near_clifford.recording import Slot, Step, Task

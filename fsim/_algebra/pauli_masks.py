@@ -1,10 +1,14 @@
-"""Pauli strings on the mirror qubits, with signs that may differ from shot to shot."""
+"""A Pauli string as two bit masks, one of the qubits that have an X and one of those that have a Z.
+
+Y is i X Z, so a Y on qubit 0 is `Pauli(x=1, z=1, power=1)`. When many shots are sampled together, the sign of a
+string can depend on bits that differ from shot to shot, such as earlier outcomes. Those are its *variables*.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
-# Some variables, each a bit of a shot, that are added modulo 2. In a Simulator every bit is known, so it is empty.
+# The numbers of some variables that are added modulo 2. It is empty wherever a sign is known.
 Parity = frozenset[int]
 NO_VARIABLES: Parity = frozenset()
 
@@ -54,21 +58,24 @@ def sign_of(string: Pauli) -> Sign:
     return Pauli(0, 0, (string.power - (string.x & string.z).bit_count()) & 3, string.parity)
 
 
-def bits_of(mask: int) -> Iterator[int]:
-    """The positions of the set bits, ascending."""
-    while mask:
-        lowest = mask & -mask
-        yield lowest.bit_length() - 1
-        mask ^= lowest
+def from_letters(factors: Iterable[tuple[int, str]], negated: bool = False) -> Pauli:
+    """The product of factors such as (3, "Y"), on distinct qubits."""
+    x = z = 0
+    for qubit, letter in factors:
+        x |= (letter != "Z") << qubit
+        z |= (letter != "X") << qubit
+    return Pauli(x, z, (2 * negated + (x & z).bit_count()) & 3)
 
 
 class PauliIndex:
     """Finds which of some numbered strings anticommute with another, in time that follows its weight."""
 
-    def __init__(self) -> None:
+    def __init__(self, strings: Iterable[Pauli] = ()) -> None:
         # For each qubit, the mask of the strings that have X on it, and Z.
         self._with_x: defaultdict[int, int] = defaultdict(int)
         self._with_z: defaultdict[int, int] = defaultdict(int)
+        for number, string in enumerate(strings):
+            self.multiply(1 << number, string)
 
     def copy(self) -> "PauliIndex":
         twin = PauliIndex()
@@ -85,7 +92,7 @@ class PauliIndex:
     def multiply(self, members: int, string: Pauli) -> None:
         """Note that each string in a mask is multiplied by another. A new number starts as the identity."""
         for index, mask in ((self._with_x, string.x), (self._with_z, string.z)):
-            while mask:  # From the top, which on long masks is quicker than `bits_of`.
+            while mask:  # This is `bits_of` written out, which spares the engine a list for each string.
                 qubit = mask.bit_length() - 1
                 index[qubit] ^= members
                 mask ^= 1 << qubit
