@@ -47,10 +47,10 @@ def sorting_parity(values: list[int]) -> int:
     """The parity of the number of exchanges that sort distinct values."""
     order = sorted(range(len(values)), key=values.__getitem__)
     parity = 0
-    for place in range(len(order)):
-        while order[place] != place:
-            other = order[place]
-            order[place], order[other] = order[other], other
+    for at in range(len(order)):
+        while order[at] != at:
+            other = order[at]
+            order[at], order[other] = order[other], other
             parity ^= 1
     return parity
 

@@ -31,7 +31,7 @@ def _real_array(values: Any, name: str) -> Floats:
 
 
 def _pair_numbers(size: int) -> Integers:
-    """At [i, j], the place of that pair in a packed lower triangle."""
+    """At [i, j], the position of that pair in a packed lower triangle."""
     high, low = np.maximum.outer(*[np.arange(size)] * 2), np.minimum.outer(*[np.arange(size)] * 2)
     return high * (high + 1) // 2 + low
 

@@ -1,4 +1,4 @@
-"""The frame of a memory experiment.
+"""The outline of a memory experiment.
 
 It starts with a noiseless measurement of the checks and logical operators, runs noisy rounds of checks, and
 ends with another noiseless measurement. A detector compares a check with its value a round before.
@@ -25,8 +25,8 @@ def memory_circuit(
         for line in (f"M {logical}", f"OBSERVABLE_INCLUDE({k}) rec[-1]")
     ]
     detectors = [
-        f"DETECTOR({', '.join(map(str, place))}, 0) rec[{index - count}] rec[{index - 2 * count}]"
-        for index, place in enumerate(checks)
+        f"DETECTOR({', '.join(map(str, point))}, 0) rec[{index - count}] rec[{index - 2 * count}]"
+        for index, point in enumerate(checks)
     ]
     loop = [
         f"REPEAT {rounds} {{",

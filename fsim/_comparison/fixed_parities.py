@@ -2,7 +2,7 @@
 
 The *column* of a bit is its value in each shot. A parity is fixed if the columns of its bits add up to a constant.
 The search goes through the columns in order, and keeps a basis that is made of the latest independent ones. A new
-column is a sum of those, which is a parity, and takes the place of the oldest in that sum.
+column is a sum of those, which is a parity, and replaces the oldest in that sum.
 
 So each parity starts as late as it can: three readings a, b, c of one check give a + b and b + c, and not a + c,
 which more noise would blur. And n shots serve for a record of any length. They show every parity that has fewer
@@ -61,9 +61,9 @@ def _add_row(target: Words, row: int, source: Words, other: int) -> None:
 def _search(
     columns: Words, inverse: Words, held: Integers, replaced: Integers, is_fixed: Bools, halt: Bytes
 ) -> None:
-    """Replace each column with the mask of the places in the basis that add up to it.
+    """Replace each column with the mask of the positions in the basis that add up to it.
 
-    Place p holds the column of bit held[p], or at first the unit vector p. Row s of `inverse` is the mask for the
+    Position p holds the column of bit held[p], or at first the unit vector p. Row s of `inverse` is the mask for the
     unit vector s, and its last row is for the sum at hand.
     """
     shots, width = len(held), columns.shape[1]
@@ -80,9 +80,9 @@ def _search(
             ones = columns[bit, word] = inverse[shots, word]
             inverse[shots, word] = 0
             while ones:
-                place = 64 * word + lowest_bit(ones)
-                if held[place] < start:
-                    oldest, start = place, held[place]
+                position = 64 * word + lowest_bit(ones)
+                if held[position] < start:
+                    oldest, start = position, held[position]
                 ones &= ones - 1
         replaced[bit], is_fixed[bit] = oldest, True
         if oldest == _NO_BIT:
@@ -131,12 +131,12 @@ class FoundParities:
         columns = np.zeros((bits, 0), np.int64)
         if self.reach:
             columns, held = transposed(rows[1:] ^ rows[0], bits), np.full(shots, _NO_BIT)
-            inverse, places = np.zeros((shots + 1, columns.shape[1]), np.int64), np.arange(shots)
-            inverse[places, places >> 6] = 1 << (places & 63)
+            inverse, positions = np.zeros((shots + 1, columns.shape[1]), np.int64), np.arange(shots)
+            inverse[positions, positions >> 6] = 1 << (positions & 63)
             work = columns.size * shots / 4
             run_workers(lambda halt: _search(columns, inverse, held, self._replaced, is_fixed, halt), 1, work)
         self.ends = np.flatnonzero(is_fixed)
-        words = self._replaced.max(initial=_NO_BIT) // 64 + 1  # No mask has a place that was never taken.
+        words = self._replaced.max(initial=_NO_BIT) // 64 + 1  # No mask has a position that was never taken.
         self.rank, self._masks = bits - len(self.ends), np.ascontiguousarray(columns[self.ends, :words])
 
     @property
@@ -154,8 +154,8 @@ class FoundParities:
     def bits_of(self, index: int) -> list[int]:
         end = int(self.ends[index])
         held = dict(zip(self._replaced[:end].tolist(), range(end), strict=True))
-        places = np.flatnonzero(gf2.unpack(self._masks[index], 64 * self._masks.shape[1]))
-        return [end, *(held[place] for place in places.tolist())]
+        positions = np.flatnonzero(gf2.unpack(self._masks[index], 64 * self._masks.shape[1]))
+        return [end, *(held[position] for position in positions.tolist())]
 
 
 class ListedParities:

@@ -197,13 +197,13 @@ class ComparisonReport(Storable):
         simulators = list(dict.fromkeys(row["simulator"] for row in self.rows))
         times = [row["seconds"] for row in rows if row["seconds"] is not None]
         left = min(times) / 3
-        for place, row in enumerate(rows):
+        for position, row in enumerate(rows):
             text, end = row["status"], left
             if row["seconds"] is not None:
                 text, end = f"{_ratio(row)}×" + ", DISAGREES" * (row["agrees"] is False), row["seconds"]
                 color, hatch = f"C{simulators.index(row['simulator'])}", "//" * (row["status"] == "partial")
-                axes.barh(place, end - left, left=left, color=color, hatch=hatch)
-            axes.text(1.1 * end, place, text, va="center", fontsize=9)
+                axes.barh(position, end - left, left=left, color=color, hatch=hatch)
+            axes.text(1.1 * end, position, text, va="center", fontsize=9)
         labels = [", ".join(filter(None, (row["simulator"], row["encoding"]))) for row in rows]
         axes.set_yticks(range(len(rows)), labels)
         axes.set(xscale="log", xlim=(left, 10 * max(times)), ylim=(-0.6, len(rows) - 0.4))

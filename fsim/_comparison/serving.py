@@ -35,9 +35,8 @@ def _answer(stream: BinaryIO, outcome: str, value: Any) -> None:
 
 
 def _serve(simulator: str) -> None:
-    if (
-        sys.platform == "linux"
-    ):  # So that a simulator in a long call does not outlive a parent that is killed.
+    # So that a simulator in a long call does not outlive a parent that is killed.
+    if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a simulator prints must not get among the answers.

@@ -12,11 +12,11 @@ from fsim._circuits.circuit import Circuit
 from fsim._comparison.adapters.form import Job
 from fsim._comparison.agreement import EventReader, Expected, Verdict
 from fsim._comparison.fixed_parities import SURPLUS_SHOTS, FoundParities, ListedParities, Parities
-from fsim._comparison.probes import Probe, probes_of
 from fsim._comparison.report import Row, new_row
 from fsim._comparison.simulators import FSIM
 from fsim._comparison.sizes import Size
 from fsim._comparison.timing import Timing, sample_job, time_job
+from fsim._comparison.variants import Variant, variants_of
 from fsim._comparison.workers import Failure, OwnWorker, PeerWorker, Worker
 from fsim._encodings.encoding import Encoding
 
@@ -27,7 +27,7 @@ _MOST_TESTED_BITS = 1 << 26
 _LEAST_TESTED_SHOTS = 256
 # So many shots without noise are kept out of the search for fixed parities, to test those.
 _HELD_OUT_SHOTS = 128
-# Records with noise and without, detection events and two probes.
+# Records with noise and without, detection events and two variants.
 _TESTS_A_ROW = 5
 # The part of a row's time limit that is for timing. The rest is for the test of agreement.
 _TIMING_SHARE = 0.7
@@ -100,16 +100,18 @@ class Trial:
         return expected
 
     @cached_property
-    def _probes(self) -> list[tuple[Probe, Expected]]:
+    def _variants(self) -> list[tuple[Variant, Expected]]:
         """Those that fsim can run. Further measurements can take a circuit beyond every engine."""
         found = []
         with suppress(NotSimulableError, LimitError):
-            for probe in probes_of(self._job.circuit, self._rng):
+            for variant in variants_of(self._job.circuit, self._rng):
                 rows, bits = (
-                    self._own_shots(Job(probe.circuit, shots=probe.shots)),
-                    probe.circuit.num_measurements,
+                    self._own_shots(Job(variant.circuit, shots=variant.shots)),
+                    variant.circuit.num_measurements,
                 )
-                found.append((probe, Expected(probe.name, rows, bits, [self._own_parities(probe.circuit)])))
+                found.append(
+                    (variant, Expected(variant.name, rows, bits, [self._own_parities(variant.circuit)]))
+                )
         return found
 
     @cached_property
@@ -140,7 +142,8 @@ class Trial:
             shots = min(_searched_shots(bits), self._fixed.rank + SURPLUS_SHOTS) + _HELD_OUT_SHOTS
             further[_NOISELESS] = self._quiet._replace(encoding=job.encoding, shots=shots)
         further |= {
-            probe.name: Job(probe.circuit, job.encoding, shots=probe.shots) for probe, _ in self._probes
+            variant.name: Job(variant.circuit, job.encoding, shots=variant.shots)
+            for variant, _ in self._variants
         }
         for done, (test, each) in enumerate(further.items()):
             with suppress(Failure):
@@ -151,7 +154,7 @@ class Trial:
         self, name: str, worker: PeerWorker, samples: dict[str, Bytes]
     ) -> tuple[dict[str, Verdict], str]:
         """The verdict of each test, and a note if the peer's fixed parities may not all have been found."""
-        expected = self._expected_shots | {probe.name: ours for probe, ours in self._probes}
+        expected = self._expected_shots | {variant.name: ours for variant, ours in self._variants}
         bits, note = self._job.circuit.num_measurements, ""
         # Shots of any other width are a disagreement, and cannot be read.
         records = {test: rows for test, rows in samples.items() if rows.shape[1] == -(-bits // 8)}

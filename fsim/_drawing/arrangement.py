@@ -63,8 +63,8 @@ def _marks(listing: Listing) -> Iterator[Mark]:
             text = shorten(" ".join([head, *(f"m{bit}" for bit in bits)]), _LABEL_LENGTH)
             sources = [measured[bit] for bit in sorted(bits) if bit in measured]
             if gate.name != "SHIFT_COORDS":
-                place = sources[-1].codes[:1] if sources else []
-                yield Mark(instruction, gate, args, text, text, place, reads=tuple(m.bit for m in sources))
+                anchor = sources[-1].codes[:1] if sources else []
+                yield Mark(instruction, gate, args, text, text, anchor, reads=tuple(m.bit for m in sources))
             continue
         products, size = split_products(codes), gate.group_size(len(args))
         for at in range(0, len(products), size):
@@ -100,7 +100,7 @@ def arrange(listing: Listing, max_sites: int, max_columns: int, split_modes: boo
         sites = [(False, p) for p in range(modes)] + [(True, k) for k in range(qubits)]
     else:
         sites = sorted({site_of(code) for mark in marks for code in mark.codes})[:max_sites]
-    lanes = {site: 2 * place for place, site in enumerate(sites)}
+    lanes = {site: 2 * position for position, site in enumerate(sites)}
 
     def halves(code: int) -> list[int]:
         first = lanes.get(site_of(code), 2 * len(sites))

@@ -24,7 +24,7 @@ def _draw_column(marks: list[Mark], site_rows: dict[Site, int]) -> list[str]:
 
 def draw_timeline(picture: Picture, max_width: int) -> str:
     """Columns that would pass `max_width` go on in another panel below. A panel has at least one."""
-    site_rows = {site: 2 * place for place, site in enumerate(picture.sites)}
+    site_rows = {site: 2 * position for position, site in enumerate(picture.sites)}
     names = [f"{'q' * is_qubit}{index}: -" for is_qubit, index in picture.sites]
     margin_width = max(map(len, names), default=0)
     margin = [row.rjust(margin_width) for name in names for row in (name, "")]

@@ -54,10 +54,10 @@ def _moves(mark: Mark) -> dict[Lane, Lane]:
         return {}
     angle = mark.args[0] if mark.args else gate.default
     occupants = list(lanes)
-    for factor, slots in rotations:
+    for factor, majoranas in rotations:
         # exp(k pi/4 ga gb) exchanges ga and gb if k is odd, keeps them if k is even, and otherwise mixes them.
-        if len(slots) == 2 and abs(math.cos(2 * factor * angle)) < _ROUNDING:
-            a, b = slots
+        if len(majoranas) == 2 and abs(math.cos(2 * factor * angle)) < _ROUNDING:
+            a, b = majoranas
             occupants[a], occupants[b] = occupants[b], occupants[a]
     return {} if occupants == lanes else dict(zip(occupants, lanes, strict=True))
 
@@ -83,12 +83,12 @@ class _Canvas:
         self.heights: dict[Lane, float] = {}
         self.colors: dict[Lane, str] = {}
         self.bottom, self.left = float(_TOP), float(_MARGIN + _CAP)
-        for place, (is_qubit, index) in enumerate(picture.sites):
+        for position, (is_qubit, index) in enumerate(picture.sites):
             lanes = [(True, index)] if is_qubit else _lanes_of(index)
             for lane in lanes:
                 self.heights[lane], self.colors[lane] = (
                     self.bottom,
-                    _INK if is_qubit else _COLORS[place % len(_COLORS)],
+                    _INK if is_qubit else _COLORS[position % len(_COLORS)],
                 )
                 self.text(_MARGIN - 6, self.bottom + 4, f"{'gq'[is_qubit]}{lane[1]}", anchor="end")
                 self.bottom += _LANE

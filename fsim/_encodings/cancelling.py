@@ -1,4 +1,7 @@
-"""The acts that a decomposition works with, and the removal of those that undo each other."""
+"""Remove the gates of a decomposed circuit that undo each other.
+
+Such a circuit is a list of *acts*: couplings, rotations and measurements of one qubit, and instructions such as noise.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -56,13 +59,13 @@ class _Runs:
         self._runs: list[tuple[str, dict[object, int]]] = []
 
     def find(self, letter: str, key: object) -> int | None:
-        """The place of an act with this key in the latest run, if that has this letter."""
+        """The position of an act with this key in the latest run, if that has this letter."""
         return self._runs[-1][1].get(key) if self._runs and self._runs[-1][0] == letter else None
 
-    def add(self, letter: str, key: object, place: int) -> None:
+    def add(self, letter: str, key: object, position: int) -> None:
         if not self._runs or self._runs[-1][0] != letter:
             self._runs.append((letter, {}))
-        self._runs[-1][1][key] = place
+        self._runs[-1][1][key] = position
 
     def remove(self, key: object) -> None:
         del self._runs[-1][1][key]
@@ -74,7 +77,7 @@ def cancelled(acts: Iterable[Act]) -> list[Act]:
     """Equal couplings cancel, and turns about one axis add up, if all that stands between commutes with them."""
     kept: dict[int, Act] = {}
     history: dict[int, _Runs] = defaultdict(_Runs)
-    for place, act in enumerate(acts):
+    for position, act in enumerate(acts):
         if isinstance(act, Coupling):
             sides = (act.first, act.first_letter), (act.second, act.second_letter)
             key = frozenset(sides)
@@ -85,7 +88,7 @@ def cancelled(acts: Iterable[Act]) -> list[Act]:
                     history[qubit].remove(key)
                 continue
             for qubit, letter in sides:
-                history[qubit].add(letter, key, place)
+                history[qubit].add(letter, key, position)
         elif isinstance(act, Turn):
             twin = history[act.qubit].find(act.letter, Turn)
             if twin is not None:
@@ -95,11 +98,11 @@ def cancelled(acts: Iterable[Act]) -> list[Act]:
                 act = act._replace(angle=angle_sum(earlier.angle, act.angle))
             if not act.angle:
                 continue
-            history[act.qubit].add(act.letter, Turn, place)
+            history[act.qubit].add(act.letter, Turn, position)
         elif isinstance(act, Reading):
-            history[act.qubit].add(act.letter, Reading, place)
+            history[act.qubit].add(act.letter, Reading, position)
         elif isinstance(act, Instruction):
             for qubit in qubits_of(act):
-                history[qubit].add("", Instruction, place)
-        kept[place] = act
+                history[qubit].add("", Instruction, position)
+        kept[position] = act
     return list(kept.values())

@@ -42,7 +42,7 @@ def _angle(instruction: Instruction) -> float:
 
 
 def _twin(pauli: Pauli, earlier: list[Pauli]) -> int | None:
-    """How many places back a rotation about the same product stands, with only commuting ones between."""
+    """How many steps back a rotation about the same product stands, with only commuting ones between."""
     for distance, other in enumerate(reversed(earlier[-_LOOKBACK:]), 1):
         if other.letters == pauli.letters:
             return distance

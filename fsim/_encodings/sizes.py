@@ -25,9 +25,9 @@ def _tail_lengths(gate: Gate, targets: Indices, end: int) -> int:
     if not majoranas.any():
         return 0
     starts = product_bounds(targets)[: -1 : gate.arity if gate.takes is Takes.MAJORANAS else 1]
-    places = (codes & INDEX) >> 1
-    last = np.maximum.reduceat(np.where(majoranas, places, 0), starts)
-    first = np.minimum.reduceat(np.where(majoranas, places, INDEX), starts)
+    sites = (codes & INDEX) >> 1
+    last = np.maximum.reduceat(np.where(majoranas, sites, 0), starts)
+    first = np.minimum.reduceat(np.where(majoranas, sites, INDEX), starts)
     odd = np.logical_xor.reduceat(majoranas, starts)
     first, last = np.where(odd, np.minimum(first, end), first), np.where(odd, np.maximum(last, end), last)
     return int(np.maximum(last - first, 0).sum())

@@ -51,11 +51,11 @@ def _uniform(word: int) -> float:
 def _shuffle_six(words: Any, used: int, spare: int) -> tuple[int, int, int]:
     """A random order of 0 to 5 as hexadecimal digits, or _OUT_OF_WORDS. Also the new `used` and `spare`.
 
-    Each place from the last is exchanged with one that is no later. That one is drawn from as few bits as can
+    Each position from the last is exchanged with one that is no later. That one is drawn from as few bits as can
     name it, and drawn again if it is too large.
     """
-    order, place = 0x543210, 5
-    while place:
+    order, position = 0x543210, 5
+    while position:
         if spare != _NO_SPARE:
             bits, spare = spare, _NO_SPARE
         elif used < len(words):
@@ -63,11 +63,11 @@ def _shuffle_six(words: Any, used: int, spare: int) -> tuple[int, int, int]:
             used += 1
         else:
             return _OUT_OF_WORDS, used, spare
-        drawn = bits & (place | place >> 1 | place >> 2)
-        other = min(drawn, place)  # A draw that is too large exchanges nothing, which spares a branch.
-        difference = (order >> 4 * place ^ order >> 4 * other) & 7
-        order ^= difference << 4 * place | difference << 4 * other
-        place -= drawn <= place
+        drawn = bits & (position | position >> 1 | position >> 2)
+        other = min(drawn, position)  # A draw that is too large exchanges nothing, which spares a branch.
+        difference = (order >> 4 * position ^ order >> 4 * other) & 7
+        order ^= difference << 4 * position | difference << 4 * other
+        position -= drawn <= position
     return order, used, spare
 
 
@@ -90,10 +90,10 @@ def _write_monitored(chain: Chain, words: Any, start: Progress, out: Columns) ->
                 order, used, spare = _shuffle_six(words, used, spare)
                 if order == _OUT_OF_WORDS:
                     return done
-                for place in range(width):
-                    index = 2 * shift + 6 * window + (order >> 4 * place & 7)
+                for position in range(width):
+                    index = 2 * shift + 6 * window + (order >> 4 * position & 7)
                     index -= 2 * chain.modes * (index >= 2 * chain.modes)
-                    out.targets[end + place] = MAJORANA | index
+                    out.targets[end + position] = MAJORANA | index
                     highest = max(highest, index)
                 end += width
             size = _close(out, size, _BRAID4 if width == 4 else _BRAID, end)

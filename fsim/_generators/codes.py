@@ -37,7 +37,7 @@ def _products(products: Iterable[Majoranas]) -> str:
 def _memory(
     checks: dict[tuple[int, ...], Majoranas], logicals: list[Majoranas], noisy_round: list[str], rounds: int
 ) -> Circuit:
-    texts = {place: product_text(check) for place, check in checks.items()}
+    texts = {point: product_text(check) for point, check in checks.items()}
     return memory_circuit(texts, [product_text(logical) for logical in logicals], noisy_round, rounds)
 
 
@@ -77,8 +77,8 @@ def _ancilla_round(
     for color, first in itertools.product(range(3), (0, 2, 4)):
         pairs = {
             k: face[first : first + 2]
-            for k, (place, face) in enumerate(faces.items())
-            if place[0] % 3 == color and len(face) > first
+            for k, (point, face) in enumerate(faces.items())
+            if point[0] % 3 == color and len(face) > first
         }
         if pairs:
             lines += [

@@ -39,9 +39,8 @@ def _write_layers(
         np.zeros(3 * cells + 2, np.int32),
     )
     compiled = write.pays_to_compile(cells)
-    room = (
-        out if compiled else Columns._make(map(memoryview, out))
-    )  # Their items are Python's quicker integers.
+    # The items of a memoryview are Python's own integers, which are quicker than numpy's.
+    room = out if compiled else Columns._make(map(memoryview, out))
     run = write.compiled if compiled else write.interpreted
     progress, words = Progress(), np.empty(0, np.int64)
     while progress.layer < chain.layers:

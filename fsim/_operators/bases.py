@@ -121,8 +121,8 @@ def _expand_term(
     """
     start, length = terms.bounds[term], terms.bounds[term + 1] - terms.bounds[term]
     weights[0], made = terms.coefficients[term], 1
-    for place in range(length):
-        first = second = code = terms.factors[start + place]
+    for position in range(length):
+        first = second = code = terms.factors[start + position]
         rule, letter, choice = _rule(substitution, code), code & LETTER, made
         if rule:
             first = code - letter + substitution.letters[rule, letter, 0]
@@ -132,7 +132,7 @@ def _expand_term(
                 weights[string] = times(weights[string], substitution.weights[rule, letter, 0])
             made *= 2
         for string in range(len(weights)):
-            grid[np.uint64(string * length + place)] = second if string & choice else first
+            grid[np.uint64(string * length + position)] = second if string & choice else first
 
 
 @kernel

@@ -42,23 +42,23 @@ def _sort_term(factors: Indices, start: int, stop: int, weight: complex) -> tupl
     """Sort and multiply out a run of factors in place. Return its new end, and the weight that this leaves."""
     end = start
     for at in range(start, stop):
-        moving, place, passed = factors[at], end, 0
-        while place > start and factors[place - 1] >> LETTER_BITS > moving >> LETTER_BITS:
-            place -= 1
-            passed ^= IS_ODD[factors[place] & LETTER]
+        moving, position, passed = factors[at], end, 0
+        while position > start and factors[position - 1] >> LETTER_BITS > moving >> LETTER_BITS:
+            position -= 1
+            passed ^= IS_ODD[factors[position] & LETTER]
         weight = -weight if passed & IS_ODD[moving & LETTER] else weight
-        if place > start and factors[place - 1] >> LETTER_BITS == moving >> LETTER_BITS:
-            a, b = factors[place - 1] & LETTER, moving & LETTER
+        if position > start and factors[position - 1] >> LETTER_BITS == moving >> LETTER_BITS:
+            a, b = factors[position - 1] & LETTER, moving & LETTER
             weight = times(weight, PRODUCT_WEIGHTS[a, b])
-            factors[place - 1] += PRODUCT_LETTERS[a, b] - a
+            factors[position - 1] += PRODUCT_LETTERS[a, b] - a
             if PRODUCT_LETTERS[a, b] == ONE:
-                for later in range(place, end):
+                for later in range(position, end):
                     factors[later - 1] = factors[later]
                 end -= 1
         else:
-            for later in range(end, place, -1):
+            for later in range(end, position, -1):
                 factors[later] = factors[later - 1]
-            factors[place] = moving
+            factors[position] = moving
             end += 1
     return end, weight
 

@@ -19,19 +19,19 @@ _MULTIPLIER = 0x9E3779B97F4A7C15 - 2**64
 
 
 class _Table(NamedTuple):
-    """`slots` holds a term's number plus one, or zero. Its length is a power of two."""
+    """`buckets` holds a term's number plus one, or zero. Its length is a power of two."""
 
     terms: Terms
     sizes: Floats
-    slots: Indices
+    buckets: Indices
 
 
 @inlined
-def _first_slot(table: _Table, factors: Indices, start: int, stop: int) -> int:
+def _first_bucket(table: _Table, factors: Indices, start: int, stop: int) -> int:
     digest = stop - start
     for at in range(start, stop):
         digest = (digest ^ shift_down(digest, 29) ^ factors[np.uint64(at)]) * _MULTIPLIER
-    return shift_down(digest, 32) & (len(table.slots) - 1)
+    return shift_down(digest, 32) & (len(table.buckets) - 1)
 
 
 @inlined
@@ -46,50 +46,52 @@ def _holds(terms: Terms, term: int, factors: Indices, start: int, stop: int) -> 
 
 
 @inlined
-def _find_slot(table: _Table, slot: int, factors: Indices, start: int, stop: int) -> int:
-    """From its first slot on, the slot of a string, or the empty one where it belongs."""
-    while table.slots[slot] and not _holds(table.terms, table.slots[slot] - 1, factors, start, stop):
-        slot = (slot + 1) & (len(table.slots) - 1)
-    return slot
+def _find_bucket(table: _Table, bucket: int, factors: Indices, start: int, stop: int) -> int:
+    """From its first bucket on, the bucket of a string, or the empty one where it belongs."""
+    while table.buckets[bucket] and not _holds(table.terms, table.buckets[bucket] - 1, factors, start, stop):
+        bucket = (bucket + 1) & (len(table.buckets) - 1)
+    return bucket
 
 
 @inlined
-def _first_slots(table: _Table, terms: Terms, slots: Integers) -> None:
-    for term in range(len(slots)):
-        slots[term] = _first_slot(table, terms.factors, terms.bounds[term], terms.bounds[term + 1])
+def _first_buckets(table: _Table, terms: Terms, buckets: Integers) -> None:
+    for term in range(len(buckets)):
+        buckets[term] = _first_bucket(table, terms.factors, terms.bounds[term], terms.bounds[term + 1])
 
 
 @kernel
 def _index(table: _Table, count: int) -> None:
     for term in range(count):
-        slot = _first_slot(table, table.terms.factors, table.terms.bounds[term], table.terms.bounds[term + 1])
-        while table.slots[slot]:
-            slot = (slot + 1) & (len(table.slots) - 1)
-        table.slots[slot] = term + 1
+        bucket = _first_bucket(
+            table, table.terms.factors, table.terms.bounds[term], table.terms.bounds[term + 1]
+        )
+        while table.buckets[bucket]:
+            bucket = (bucket + 1) & (len(table.buckets) - 1)
+        table.buckets[bucket] = term + 1
 
 
 @kernel
 def _insert(table: _Table, count: int, new: Terms, firsts: Integers) -> int:
     held, last = table.terms, len(firsts) - 1
-    _first_slots(table, new, firsts)
+    _first_buckets(table, new, firsts)
     for source in range(len(firsts)):
-        # The table is too large for the cache, so the slot and then the term are fetched ahead of their turn.
-        prefetch(table.slots, firsts[min(source + 12, last)])
-        coming = table.slots[firsts[min(source + 4, last)]] - 1
+        # The table is too large for the cache, so the bucket and then the term are fetched ahead of their turn.
+        prefetch(table.buckets, firsts[min(source + 12, last)])
+        coming = table.buckets[firsts[min(source + 4, last)]] - 1
         prefetch(held.bounds, coming)
         prefetch(held.coefficients, coming)
         prefetch(table.sizes, coming)
         start, stop, coefficient = new.bounds[source], new.bounds[source + 1], new.coefficients[source]
-        slot = _find_slot(table, firsts[source], new.factors, start, stop)
-        if not table.slots[slot]:
+        bucket = _find_bucket(table, firsts[source], new.factors, start, stop)
+        if not table.buckets[bucket]:
             end = held.bounds[count]
             for at in range(stop - start):
                 held.factors[end + at] = new.factors[start + at]
             held.bounds[count + 1], held.coefficients[count], table.sizes[count] = end + stop - start, 0, 0
             count += 1
-            table.slots[slot] = count
-        held.coefficients[table.slots[slot] - 1] += coefficient
-        table.sizes[table.slots[slot] - 1] += abs(coefficient.real) + abs(coefficient.imag)
+            table.buckets[bucket] = count
+        held.coefficients[table.buckets[bucket] - 1] += coefficient
+        table.sizes[table.buckets[bucket] - 1] += abs(coefficient.real) + abs(coefficient.imag)
     return count
 
 
@@ -129,8 +131,8 @@ def _make_room(table: _Table, count: int, new: Terms) -> _Table:
         terms += held.size // 4
         for array, size in ((held.bounds, terms + 1), (held.coefficients, terms), (table.sizes, terms)):
             _resize(array, size)
-    if 3 * (count + new.size) >= 2 * len(table.slots):
-        table = table._replace(slots=np.zeros(2 << (count + new.size).bit_length(), np.int32))
+    if 3 * (count + new.size) >= 2 * len(table.buckets):
+        table = table._replace(buckets=np.zeros(2 << (count + new.size).bit_length(), np.int32))
         if count:
             _index(table, count)
     return table
@@ -153,12 +155,12 @@ def total(parts: Iterable[Terms]) -> Terms:
 
 @kernel
 def _find_all(table: _Table, wanted: Terms, found: Integers) -> None:
-    _first_slots(table, wanted, found)
+    _first_buckets(table, wanted, found)
     for source in range(len(found)):
-        slot = _find_slot(
+        bucket = _find_bucket(
             table, found[source], wanted.factors, wanted.bounds[source], wanted.bounds[source + 1]
         )
-        found[source] = table.slots[slot] - 1
+        found[source] = table.buckets[bucket] - 1
 
 
 def positions(terms: Terms, wanted: Terms) -> Integers:

@@ -32,7 +32,7 @@ class Cluster(NamedTuple):
     chosen: Integers
     tried_at: Integers  # By column: 1 + the depth that has tried it, or 0. No deeper step takes it again.
     broken: Integers
-    places: Integers  # By check: its place in `broken`, or -1.
+    positions: Integers  # By check: its position in `broken`, or -1.
 
 
 @inlined
@@ -40,15 +40,15 @@ def _toggle(matrix: Incidence, cluster: Cluster, column: int) -> None:
     count = cluster.counts[BROKEN]
     for at in range(matrix.column_bounds[column], matrix.column_bounds[column + 1]):
         check = matrix.checks[at]
-        place = cluster.places[check]
-        if place < 0:
-            cluster.broken[count], cluster.places[check] = check, count
+        position = cluster.positions[check]
+        if position < 0:
+            cluster.broken[count], cluster.positions[check] = check, count
             count += 1
         else:
             count -= 1
             last = cluster.broken[count]
-            cluster.broken[place], cluster.places[last] = last, place
-            cluster.places[check] = -1
+            cluster.broken[position], cluster.positions[last] = last, position
+            cluster.positions[check] = -1
     cluster.counts[BROKEN] = count
 
 
@@ -66,8 +66,8 @@ def _flips_a_logical(matrix: Incidence, cluster: Cluster, size: int) -> bool:
 @inlined
 def _narrowest_broken_check(matrix: Incidence, cluster: Cluster) -> int:
     best, fewest = 0, len(matrix.columns) + 1
-    for place in range(cluster.counts[BROKEN]):
-        check = cluster.broken[place]
+    for position in range(cluster.counts[BROKEN]):
+        check = cluster.broken[position]
         options = matrix.check_bounds[check + 1] - matrix.check_bounds[check]
         if options < fewest:
             best, fewest = check, options
@@ -96,7 +96,7 @@ def grow_clusters(matrix: Incidence, cluster: Cluster, weight: int, steps: int) 
         cluster.tried_at[column], cluster.chosen[depth] = depth + 1, column
         broken = cluster.counts[BROKEN]
         for at in range(matrix.column_bounds[column], matrix.column_bounds[column + 1]):
-            broken += 1 if cluster.places[matrix.checks[at]] < 0 else -1
+            broken += 1 if cluster.positions[matrix.checks[at]] < 0 else -1
         if broken == 0:
             if _flips_a_logical(matrix, cluster, depth + 1):
                 cluster.counts[DEPTH] = depth

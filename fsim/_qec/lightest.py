@@ -126,7 +126,7 @@ class _Prover:
         checks, columns = self._shape
         sizes = 2, weight + 1, weight + 1, weight + 1, columns, checks, checks
         self.lower, self._cluster = weight, Cluster(*(np.zeros(size, np.int64) for size in sizes))
-        self._cluster.places[:] = -1
+        self._cluster.positions[:] = -1
         self._cluster.mending[0], self._cluster.cursors[0] = checks, self._matrix.check_bounds[checks]
 
     def advance(self) -> Integers | None:

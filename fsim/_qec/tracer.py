@@ -168,7 +168,7 @@ class Tracer:
     def signature(self) -> bytes:
         """The state, with detectors counted from this point. Equal signatures make a loop periodic."""
         sets = np.append(self._by_slot[self._labels >> 1], self._pending)
-        places = np.flatnonzero(sets)
-        members = self._members(sets[places])
+        positions = np.flatnonzero(sets)
+        members = self._members(sets[positions])
         members = np.where(members < self.capacity, members - self.detected, self.capacity - members - 1)
-        return np.concatenate([[len(places)], places, sets[places] & _LENGTH, members]).tobytes()
+        return np.concatenate([[len(positions)], positions, sets[positions] & _LENGTH, members]).tobytes()

@@ -6,7 +6,7 @@ import fsim
 from fsim._comparison.adapters.form import packed
 from fsim._comparison.agreement import EventReader, Expected
 from fsim._comparison.fixed_parities import FoundParities, transposed
-from fsim._comparison.probes import probes_of
+from fsim._comparison.variants import variants_of
 
 
 def judged(ours, theirs, false_alarm=1e-6, checks=()):
@@ -88,12 +88,12 @@ def test_events_from_records_are_those_of_stims_converter():
 
 
 @pytest.mark.parametrize("modes", [3, 40])
-def test_a_probe_shows_the_sign_of_a_gate_that_fixes_the_vacuum(modes):
+def test_a_variant_shows_the_sign_of_a_gate_that_fixes_the_vacuum(modes):
     gate = f"SINGLE(pi/2) 0 {modes - 1}"
-    from_vacuum, from_any = probes_of(fsim.Circuit(gate), np.random.default_rng(1))
+    from_vacuum, from_any = variants_of(fsim.Circuit(gate), np.random.default_rng(1))
 
-    def records(probe, wrong):
-        text = str(probe.circuit).replace(gate, gate.replace("pi", "-pi") if wrong else gate)
+    def records(variant, wrong):
+        text = str(variant.circuit).replace(gate, gate.replace("pi", "-pi") if wrong else gate)
         return np.unique(fsim.Circuit(text).to_stim().compile_sampler().sample(8), axis=0).tolist()
 
     assert records(from_vacuum, wrong=True) == records(from_vacuum, wrong=False)

@@ -61,7 +61,7 @@ class StimHere(OwnWorker):
 def compared(monkeypatch):
     """stim's row. If `wrong` is given, `side` samples it in place of `right`, in the test of records alone."""
     monkeypatch.setattr(compare, "PeerWorker", StimHere)
-    monkeypatch.setattr("fsim._comparison.trial.probes_of", lambda circuit, rng: [])
+    monkeypatch.setattr("fsim._comparison.trial.variants_of", lambda circuit, rng: [])
 
     def compared(right, wrong=None, side="stim", shots=1000):
         right, wrong = fsim.Circuit(right), fsim.Circuit(wrong or right)

@@ -87,7 +87,7 @@ def _array_of_zip(data: bytes) -> Any:
 def _reading_of_json(content: dict[str, Any]) -> Reading:
     checks = _only({name: each for name, each in content.items() if isinstance(each, list)})
     reading = reading_of_text(json.dumps(checks).replace("], [", "],\n["))
-    rows = [(place.replace("line", "entry"), row) for place, row in reading.rows]
+    rows = [(name.replace("line", "entry"), row) for name, row in reading.rows]
     count = content.get("num_majoranas", reading.num_majoranas)
     if not isinstance(count, int | None):
         raise ValueError(f"num_majoranas must be a whole number, not {shorten(repr(count))}.")

@@ -8,7 +8,7 @@ from fsim._codes.checks import Check, read_check, require_commuting, rows_of_mat
 
 
 class Reading(NamedTuple):
-    rows: Sequence[tuple[str, str | list[int]]]  # A place such as "line 3", and a product or its indices.
+    rows: Sequence[tuple[str, str | list[int]]]  # A name such as "line 3", and a product or its indices.
     num_majoranas: int | None = None  # If the file gives it.
     is_matrix: bool = False  # Otherwise the file numbers the Majoranas itself, from 0 or from 1.
     notes: tuple[str, ...] = ()  # What the user must be warned of.
@@ -17,7 +17,7 @@ class Reading(NamedTuple):
         return self._replace(notes=(*self.notes, *notes))
 
     def checks(self) -> list[Check]:
-        checks = [read_check(row, place) for place, row in self.rows]
+        checks = [read_check(row, name) for name, row in self.rows]
         require_commuting(checks)
         return checks
 

@@ -168,10 +168,8 @@ def _bracketed_rows(text: str) -> list[Row]:
     stretches = _stretches(text)
     is_one_pair = sum(stretch.is_innermost for stretch in stretches) == 1
     rows: list[Row] = []
-    held, has_ended = (
-        0,
-        False,
-    )  # The rows in the brackets that are open, and whether earlier ones held several.
+    # The rows in the brackets that are open, and whether earlier brackets held several.
+    held, has_ended = 0, False
     for line, inside, opened, is_innermost in stretches:
         is_nested = opened[-1:] in opened[:-1] and bool(opened)
         if is_innermost and (is_nested or not is_one_pair) and ";" not in inside:

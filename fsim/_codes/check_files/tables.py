@@ -97,15 +97,15 @@ def _lists(rows: list[Row]) -> Reading:
     """No check is a single Majorana, so Majoranas with spaces between them are one product."""
     found = list[tuple[str, str | list[int]]]()
     for row in rows:
-        place, cells = f"line {row.line}", row.cells
+        name, cells = f"line {row.line}", row.cells
         if (numbers := _numbers(cells)) is not None:
-            found.append((place, numbers))
+            found.append((name, numbers))
         elif all(map(_MAJORANA.fullmatch, cells)):
-            found.append((place, "*".join(cells)))
+            found.append((name, "*".join(cells)))
         elif all("*" in cell for cell in cells):
-            found += [(place, cell) for cell in cells]
+            found += [(name, cell) for cell in cells]
         elif any("*" in cell for cell in cells):
-            found.append((place, " ".join(cells)))
+            found.append((name, " ".join(cells)))
         else:
             raise _unreadable(row)
     return Reading(found)

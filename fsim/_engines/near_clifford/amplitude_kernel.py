@@ -160,7 +160,7 @@ def _even_part(squares: Vector, z: int, parity: int) -> Vector:
 
 @inlined
 def _weigh_diagonal(floats: Floats, start: int, size: int, z: int) -> tuple[float, float]:
-    """Sum the squares by the lanes' places in even and odd quartets, and only then sort them by parity."""
+    """Sum the squares by the lanes' positions in even and odd quartets, and only then sort them by parity."""
     a = b = c = d = _filled(0.0)
     if z > 3:
         pivot = _top_bit(z >> 2)

@@ -1,4 +1,8 @@
-"""Sort the strings of a region into its stabilizers, and the factors that the amplitudes describe."""
+"""The state of a region, from the Pauli strings that generate its operators.
+
+Elimination sorts their products into three kinds. Those with X on a dormant column have the expectation 0. Those
+that touch no active column are stabilizers. The rest act on vectors of amplitudes, and each vector gives a factor.
+"""
 
 import numpy as np
 

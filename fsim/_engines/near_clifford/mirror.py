@@ -44,10 +44,10 @@ class Event(NamedTuple):
 
 
 class Mirroring:
-    """One run of a program on a tableau whose columns at these places are mirrored."""
+    """One run of a program on a tableau whose columns at these positions are mirrored."""
 
     def __init__(
-        self, program: Program, tableau: StabilizerState, places: Integers, shot: Shot, skips_loss: bool
+        self, program: Program, tableau: StabilizerState, positions: Integers, shot: Shot, skips_loss: bool
     ) -> None:
         self._program, self._tableau, self._shot = program, tableau, shot
         table, columns, first_bit = tableau.table, tableau.layout.rows // 2, int(shot.counts[RECORDED])
@@ -55,7 +55,7 @@ class Mirroring:
         require_memory(8 * bits, f"A record of {bits:,} measurements on the near-Clifford engine")
         self._settled = 0  # How many of its bits `settle` has dealt with.
         self._mirror = mirror = mirror_kernel.Mirror(
-            places=np.empty(columns, np.int64),
+            positions=np.empty(columns, np.int64),
             qubit_at=np.empty(64 * table.width, np.int32),
             mask=np.zeros(table.width, np.int64),
             keys=np.zeros(bits, np.int64),
@@ -64,10 +64,13 @@ class Mirroring:
             counts=np.zeros(mirror_kernel.FIRST_BIT + 1, np.int64),
             skips_loss=skips_loss,
         )
-        mirror.places[: len(places)], mirror.qubit_at[places] = places, np.arange(len(places))
-        np.bitwise_or.at(mirror.mask, places >> 6, 1 << (places & 63))
-        table.last_pivot[places] = mirror_kernel.NEVER_A_PIVOT
-        mirror.counts[mirror_kernel.QUBITS], mirror.counts[mirror_kernel.FIRST_BIT] = len(places), first_bit
+        mirror.positions[: len(positions)], mirror.qubit_at[positions] = positions, np.arange(len(positions))
+        np.bitwise_or.at(mirror.mask, positions >> 6, 1 << (positions & 63))
+        table.last_pivot[positions] = mirror_kernel.NEVER_A_PIVOT
+        mirror.counts[mirror_kernel.QUBITS], mirror.counts[mirror_kernel.FIRST_BIT] = (
+            len(positions),
+            first_bit,
+        )
         shot.passes_left[0] = 0
 
     def chunks(self) -> Iterator[Chunk]:
@@ -79,11 +82,11 @@ class Mirroring:
             if events:
                 yield Chunk(mirror.events[:events].copy(), mirror.factors[:factors].copy())
         MIRRORED_OPS.require_finished(status, self._program.ops)
-        tableau.note_mirrored(self.places)
+        tableau.note_mirrored(self.positions)
 
     @property
-    def places(self) -> Integers:
-        return self._mirror.places[: self._mirror.counts[mirror_kernel.QUBITS]]
+    def positions(self) -> Integers:
+        return self._mirror.positions[: self._mirror.counts[mirror_kernel.QUBITS]]
 
     def open_bits(self) -> tuple[Integers, Integers]:
         """The bits of the record that events add to, and the keys of those events."""

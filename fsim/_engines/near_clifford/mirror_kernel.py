@@ -34,10 +34,8 @@ EVENT = np.dtype(
         ("recorded", np.int64),  # The length of the record before it.
         ("key", np.int64),  # The number of a measurement among the events, or of that which feedback reads.
         ("negated", np.int64),  # The sign of the string on the mirror qubits.
-        (
-            "stop",
-            np.int64,
-        ),  # Where its factors end. A factor is 2j for X on mirror qubit j, and 2j + 1 for Z.
+        # Where its factors end. A factor is 2j for X on mirror qubit j, and 2j + 1 for Z.
+        ("stop", np.int64),
         ("draw", np.float64),
     ]
 )
@@ -50,10 +48,10 @@ INDEX, OFFSET, VISITS, EVENTS, FACTORS, KEYS, QUBITS, FIRST_BIT = range(8)
 
 
 class Mirror(NamedTuple):
-    """A column's *place* is 64 * word + bit, for its X bit in a row of the tableau."""
+    """A column's *position* is 64 * word + bit, for its X bit in a row of the tableau."""
 
-    places: Integers  # Of each mirror qubit.
-    qubit_at: Indices  # By place.
+    positions: Integers  # Of each mirror qubit.
+    qubit_at: Indices  # By position.
     mask: Words  # A row with X on each mirrored column.
     keys: Integers  # For each bit from FIRST_BIT on: one more than the key of its event, or 0.
     events: Structs
@@ -91,8 +89,8 @@ def _add_mirror_qubit(
     A row with X on c trades that X for P. Every row ends with Z on c just if it anticommutes with P.
     """
     phase += (phase + _count_ys(table)) & 1  # The string that flips a mode in a reset is not Hermitian.
-    place = stabilizer_kernel.choose_pivot(table)
-    word, bit, blocks = place >> 6, place & 63, stabilizer_kernel.list_blocks(table)
+    position = stabilizer_kernel.choose_pivot(table)
+    word, bit, blocks = position >> 6, position & 63, stabilizer_kernel.list_blocks(table)
     own_z = table.image[word + LANE] >> bit & 1
     for row in range(len(table.phases)):
         at = row * table.stride + word
@@ -109,9 +107,9 @@ def _add_mirror_qubit(
         table.phases[row] ^= 2 * (table.bits[at] >> bit & 1)
     stabilizer_kernel.cache_column(table, word)
     qubit = mirror.counts[QUBITS]
-    mirror.places[qubit], mirror.qubit_at[place], mirror.counts[QUBITS] = place, qubit, qubit + 1
+    mirror.positions[qubit], mirror.qubit_at[position], mirror.counts[QUBITS] = position, qubit, qubit + 1
     mirror.mask[word] |= 1 << bit
-    table.last_pivot[place] = NEVER_A_PIVOT
+    table.last_pivot[position] = NEVER_A_PIVOT
 
 
 @subroutine

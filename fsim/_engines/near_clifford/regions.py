@@ -1,4 +1,7 @@
-"""Turn a vector so that chosen strings act on single bits of its index. That shows a region's part of it."""
+"""Change the basis of a vector of amplitudes, so that chosen Pauli strings act on single bits of its index.
+
+If those strings generate the operators of a region, the region's density matrix is a trace over the other bits.
+"""
 
 import math
 from functools import reduce

@@ -68,7 +68,7 @@ class NearCliffordState(State):
     def __init__(self, layout: Layout, tableau: StabilizerState | None = None) -> None:
         """The vacuum, or the state of a tableau on this layout."""
         self._hold(tableau or StabilizerState(layout))
-        self._places: Integers = np.zeros(0, np.int64)  # Of the mirrored columns.
+        self._positions: Integers = np.zeros(0, np.int64)  # Of the mirrored columns.
         self._agenda = Agenda(Basis(Amplitudes()))
 
     def _hold(self, tableau: StabilizerState) -> None:
@@ -107,10 +107,10 @@ class NearCliffordState(State):
         if (unknown := self.coverage.first_unknown(program.ops)) is not None:
             return unknown
         tableau, agenda = self._tableau.copy(), self._agenda_copy()
-        mirroring = Mirroring(program, tableau, self._places, shot, skips_loss=shot.draw >= 0)
+        mirroring = Mirroring(program, tableau, self._positions, shot, skips_loss=shot.draw >= 0)
         remaining, long_backlog = mirroring.chunks(), agenda.backlog_size() + _LONG_BACKLOG
         while chunks := list(islice(remaining, _CHUNKS_AT_ONCE)):
-            if len(mirroring.places) > NARROW and any(
+            if len(mirroring.positions) > NARROW and any(
                 len(chunk.events) > 1 and chunk.measures() for chunk in chunks
             ):
                 trial = agenda.copy(agenda.basis.vectors.copy_as(Vectors))
@@ -119,34 +119,34 @@ class NearCliffordState(State):
             mirroring.settle(agenda.outcomes)
             agenda.outcomes.clear()
             if agenda.backlog_size() > long_backlog:
-                _require_room_to_wait(program, len(mirroring.places))
+                _require_room_to_wait(program, len(mirroring.positions))
                 long_backlog = sys.maxsize
         agenda.close_circuit()
         self._hold(tableau)
-        self._places, self._agenda = mirroring.places, agenda
+        self._positions, self._agenda = mirroring.positions, agenda
         return FINISHED
 
     def resized(self, layout: Layout) -> Self:
         twin = type(self)(layout, self._tableau.resized(layout))
-        twin._places, twin._agenda = self._places, self._agenda_copy()
+        twin._positions, twin._agenda = self._positions, self._agenda_copy()
         return twin
 
     def arrays(self) -> Data:
-        return {**self._tableau.arrays(), "places": self._places, "mirror": storing.to_data(self._agenda)}
+        return {**self._tableau.arrays(), "places": self._positions, "mirror": storing.to_data(self._agenda)}
 
     def load_arrays(self, data: Data) -> None:
         self._tableau.load_arrays(data)
-        self._places, self._agenda = data["places"], storing.from_data(data["mirror"])
+        self._positions, self._agenda = data["places"], storing.from_data(data["mirror"])
 
     def _outside(self, x: Words) -> Words:
         """The X parts of images, without the mirrored columns."""
         mirrored = np.zeros((1, self.layout.rows // 2), np.bool_)
-        mirrored[0, column_at(self._places)] = True
+        mirrored[0, column_at(self._positions)] = True
         return x & ~gf2.pack(mirrored)
 
     def _on_mirror(self, x: Words, z: Words, phases: Array) -> list[Pauli]:
         """Images with no X outside the mirrored columns, as strings on the mirror qubits."""
-        columns = column_at(self._places)
+        columns = column_at(self._positions)
         xs, zs = (sets_of(part[:, columns >> 6] >> (columns & 63) & 1 != 0) for part in (x, z))
         return list(map(Pauli, xs, zs, phases.tolist()))
 

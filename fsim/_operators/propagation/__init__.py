@@ -1,1 +1,6 @@
-"""Carry a sum of strings through a circuit, one gate at a time."""
+"""Carry a sum of strings through a circuit, one gate at a time.
+
+A rotation about a string P changes only the terms that anticommute with P, and so does an error that applies P.
+An *action* says what happens to those terms: each is scaled, multiplied by P, or split in two. A *stage* is one
+instruction of the circuit, as a list of actions and the targets on which they are repeated.
+"""

@@ -7,7 +7,7 @@ from fsim._kernels.compiling import inlined, subroutine
 from fsim._kernels.simd import popcount
 from fsim._language.targets import INDEX, KIND, MAJORANA, MODE, NEGATED, PAULI_X, PAULI_Y
 from fsim._operators.propagation.actions import FIRST_ROW, SECOND_ROW, WHOLE
-from fsim._operators.propagation.table import ODD_ROW, Places, pauli_zs
+from fsim._operators.propagation.table import ODD_ROW, Fields, pauli_zs
 
 
 class String(NamedTuple):
@@ -59,7 +59,7 @@ def _add_column(marks: Words, columns: Words, row: int, blocks: int, kept: int) 
 
 @subroutine
 def mark_anticommuting(
-    columns: Words, blocks: int, place_of: Indices, modes: int, rows: Indices, marks: Words
+    columns: Words, blocks: int, field_of: Indices, modes: int, rows: Indices, marks: Words
 ) -> bool:
     """Set a bit for each term that anticommutes with the rows. Return False, and set nothing, if none can.
 
@@ -68,10 +68,10 @@ def mark_anticommuting(
     """
     started = is_odd = False
     for row in rows:
-        place, on_mode = place_of[row >> 1], row < 2 * modes
+        field, on_mode = field_of[row >> 1], row < 2 * modes
         is_odd ^= on_mode
-        if place:
-            _add_column(marks, columns, 2 * place + (row & 1 ^ (not on_mode)), blocks, -int(started))
+        if field:
+            _add_column(marks, columns, 2 * field + (row & 1 ^ (not on_mode)), blocks, -int(started))
             started = True
     if is_odd:
         _add_column(marks, columns, ODD_ROW, blocks, -int(started))
@@ -79,47 +79,47 @@ def mark_anticommuting(
 
 
 @subroutine
-def give_places(places: Places, free: int, modes: int, rows: Indices) -> int:
-    """Give a place to each site of the rows. Return how many are left free, or -1 if there are too few."""
+def give_fields(fields: Fields, free: int, modes: int, rows: Indices) -> int:
+    """Give a field to each site of the rows. Return how many are left free, or -1 if there are too few."""
     wanted = 0
     for row in rows:
-        wanted += places.of_site[row >> 1] == 0
+        wanted += fields.of_site[row >> 1] == 0
     if wanted > free:
         return -1
     for row in rows:
-        if not places.of_site[row >> 1]:
+        if not fields.of_site[row >> 1]:
             free -= 1
-            place = places.of_site[row >> 1] = places.free[free]
-            places.sites[place] = row >> 1
-            holders = places.on_modes if row < 2 * modes else places.on_qubits
-            holders[place >> 5] |= WHOLE << (2 * place & 63)
+            field = fields.of_site[row >> 1] = fields.free[free]
+            fields.sites[field] = row >> 1
+            holders = fields.on_modes if row < 2 * modes else fields.on_qubits
+            holders[field >> 5] |= WHOLE << (2 * field & 63)
     return free
 
 
 @subroutine
-def write_key(places: Places, modes: int, rows: Indices, key: Words, passed: Words) -> int:
+def write_key(fields: Fields, modes: int, rows: Indices, key: Words, passed: Words) -> int:
     """Multiply the rows together. Return the k for which their product is (-i)^k times the key's ascending one."""
     for word in range(len(key)):
         key[word] = passed[word] = 0
     swaps = 0
     for row in rows:
-        bit = 2 * places.of_site[row >> 1] + (row & 1)
+        bit = 2 * fields.of_site[row >> 1] + (row & 1)
         own_word, own_bit, on_mode = bit >> 6, 1 << (bit & 63), row < 2 * modes
         # On its way in from the right, a Majorana passes all the higher ones, and X passes its qubit's Y.
         for word in range(own_word, len(key) if on_mode else own_word + 1):
             higher = -own_bit << 1 if word == own_word else -1
-            higher &= places.on_modes[word] if on_mode else own_bit << 1 - (row & 1)
+            higher &= fields.on_modes[word] if on_mode else own_bit << 1 - (row & 1)
             swaps += popcount(key[word] & higher)
             passed[word] ^= higher
         key[own_word] ^= own_bit
-        key[0] ^= places.salts[bit]
+        key[0] ^= fields.salts[bit]
         if on_mode:
-            key[0] ^= 1 << ODD_ROW ^ places.salts[ODD_ROW]
+            key[0] ^= 1 << ODD_ROW ^ fields.salts[ODD_ROW]
     return 2 * swaps
 
 
 @inlined
-def write_product(keys: Words, term: int, string: String, places: Places, out: Words, product: int) -> int:
+def write_product(keys: Words, term: int, string: String, fields: Fields, out: Words, product: int) -> int:
     """Write the key of a term times the string's ascending product to out[product].
 
     Return the k for which that is (-i)^k times the Hermitian string of the new key.
@@ -129,8 +129,8 @@ def write_product(keys: Words, term: int, string: String, places: Places, out: W
         old = keys[term, word]
         new = out[product, word] = old ^ string.key[word]
         swaps += popcount(old & string.passed[word])
-        before += popcount(old & places.on_modes[word])
-        after += popcount(new & places.on_modes[word])
-        if places.on_qubits[word]:
-            zs += pauli_zs(old, places.on_qubits[word]) - pauli_zs(new, places.on_qubits[word])
+        before += popcount(old & fields.on_modes[word])
+        after += popcount(new & fields.on_modes[word])
+        if fields.on_qubits[word]:
+            zs += pauli_zs(old, fields.on_qubits[word]) - pauli_zs(new, fields.on_qubits[word])
     return 2 * swaps + (before >> 1) - (after >> 1) + zs

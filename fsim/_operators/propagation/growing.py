@@ -22,12 +22,12 @@ from fsim._operators.propagation.gate_strings import String
 from fsim._operators.propagation.packed import ADVICE, TERMS_AT_ONCE, Packed
 from fsim._operators.propagation.table import (
     COUNTS,
-    FIRST_PLACE,
+    FIRST_FIELD,
     HASH,
     ODD_ROW,
     PLACES_IN_A_WORD,
     Cutoffs,
-    Places,
+    Fields,
     Table,
 )
 from fsim._operators.propagation.updates import BATCH, Scratch
@@ -37,7 +37,7 @@ _BYTES_TO_PACK_A_FACTOR = 32
 _MOST_SLOTS = 1 << 31
 _FEWEST_SLOTS = 1024
 _FEW_TERMS = 1 << 14  # So few are not counted until their arrays are full.
-_NO_SITE = -1  # In a place that is free, or holds a site of the operator that no gate can touch.
+_NO_SITE = -1  # In a field that is free, or holds a site of the operator that no gate can touch.
 # Each time that the terms have grown by this factor, those that have died away are counted. They are cleared
 # out if they make up this share of the table.
 _GROWTH = 1.25
@@ -45,10 +45,10 @@ _WORTH_CLEARING = 1 / 8
 
 
 def _first_factors(factors: Indices) -> Indices:
-    """For each factor, the first of the three that share its place.
+    """For each factor, the first of the three that share its field.
 
     Ladder operators stand only on modes that no gate touches, where nothing but their oddness counts. So
-    a†, a and n take the bits of the two Majoranas and the parity, and h takes a parity's in a place of its own.
+    a†, a and n take the bits of the two Majoranas and the parity, and h takes a parity's in a field of its own.
     """
     return np.where(factors & LETTER == HOLE, factors - 2, factors & ~3)
 
@@ -57,35 +57,35 @@ def _padded(array: Array, size: int, filler: int = 0) -> Array:
     return np.concatenate([array, np.full(size - len(array), filler, array.dtype)])
 
 
-def _rows_of(places: Array, words: int) -> Words:
+def _rows_of(fields: Array, words: int) -> Words:
     rows = np.zeros(words, np.int64)
-    np.bitwise_or.at(rows, places // PLACES_IN_A_WORD, np.int64(WHOLE) << 2 * (places % PLACES_IN_A_WORD))
+    np.bitwise_or.at(rows, fields // PLACES_IN_A_WORD, np.int64(WHOLE) << 2 * (fields % PLACES_IN_A_WORD))
     return rows
 
 
 def _words_for(sites: int) -> int:
-    """The length of a key with some places to spare."""
-    return (FIRST_PLACE + sites + sites // 8 + 4) // PLACES_IN_A_WORD + 1
+    """The length of a key with some fields to spare."""
+    return (FIRST_FIELD + sites + sites // 8 + 4) // PLACES_IN_A_WORD + 1
 
 
-def _slots_for(terms: int) -> int:
+def _buckets_for(terms: int) -> int:
     return max(_FEWEST_SLOTS, 1 << (terms * 4 // 3).bit_length())
 
 
-def _capacity(slots: int) -> int:
-    return slots // 4 * 3
+def _capacity(buckets: int) -> int:
+    return buckets // 4 * 3
 
 
-def _bytes_for(slots: int, words: int) -> int:
-    """Keys and columns, values, scratch, slots, and the arrays that have an entry for each row."""
-    return _capacity(slots) * (16 * words + 8 + 13) + 4 * slots + 2000 * words
+def _bytes_for(buckets: int, words: int) -> int:
+    """Keys and columns, values, scratch, buckets, and the arrays that have an entry for each row."""
+    return _capacity(buckets) * (16 * words + 8 + 13) + 4 * buckets + 2000 * words
 
 
 class GrowingTable:
     """One table, with all that the kernel needs beside it."""
 
     table: Table
-    places: Places
+    fields: Fields
     scratch: Scratch
     string: String
 
@@ -95,20 +95,20 @@ class GrowingTable:
         require_memory(_BYTES_TO_PACK_A_FACTOR * len(terms.factors), f"Propagating {terms.size:,} strings")
         own_firsts = _first_factors(terms.factors)
         firsts = np.unique(own_firsts)
-        words, slots = _words_for(len(firsts)), _slots_for(terms.size)
-        self._require_room(terms.size, slots, words, 0)
-        self._first_places(firsts, words, schedule)
+        words, buckets = _words_for(len(firsts)), _buckets_for(terms.size)
+        self._require_room(terms.size, buckets, words, 0)
+        self._first_fields(firsts, words, schedule)
         longest = int(np.diff(schedule.bounds).max(initial=1))
         self._rows = np.empty(2 * longest * int(ARITIES.max()) + 1, np.int32)
         keys, counts = np.empty((terms.size, words), np.int64), np.zeros(1, COUNTS)
-        bits = 4 * (FIRST_PLACE + firsts.searchsorted(own_firsts)) + (terms.factors - own_firsts + 1)
-        upkeep.pack(np.array(terms.bounds), bits, self.places, keys)
+        bits = 4 * (FIRST_FIELD + firsts.searchsorted(own_firsts)) + (terms.factors - own_firsts + 1)
+        upkeep.pack(np.array(terms.bounds), bits, self.fields, keys)
         counts["terms"], counts["odd"] = terms.size, (keys[:, 0] >> ODD_ROW & 1).any()
         self.table = Table(
             keys, terms.coefficients.real, np.empty((0, 0), np.int64), np.empty(0, np.uint32), counts
         )
-        self._list_free_places()
-        self._resize(slots, words, keeps_columns=False)
+        self._list_free_fields()
+        self._resize(buckets, words, keeps_columns=False)
         self._allow(int(_GROWTH * terms.size))
 
     @property
@@ -120,9 +120,9 @@ class GrowingTable:
         """The sum of the squares of all that the cutoffs have dropped."""
         return float(self.table.counts["dropped"][0])
 
-    def _first_places(self, firsts: Indices, words: int, schedule: Schedule) -> None:
-        """The operator's own sites take the first places in ascending order, so no Majoranas are exchanged."""
-        held, count = FIRST_PLACE + np.arange(len(firsts)), PLACES_IN_A_WORD * words
+    def _first_fields(self, firsts: Indices, words: int, schedule: Schedule) -> None:
+        """The operator's own sites take the first fields in ascending order, so no Majoranas are exchanged."""
+        held, count = FIRST_FIELD + np.arange(len(firsts)), PLACES_IN_A_WORD * words
         on_qubits = firsts >> LETTER_BITS >= QUBIT_SITES
         indices = (firsts >> LETTER_BITS) - QUBIT_SITES * on_qubits
         is_majorana = firsts & LETTER == EVEN_MAJORANA
@@ -134,25 +134,25 @@ class GrowingTable:
         self._own_firsts[held] = firsts
         self._random = np.random.default_rng(0)
         masks = _rows_of(held[~on_qubits], words), _rows_of(held[on_qubits], words)
-        self.places = Places(of_site, sites, np.empty(count, np.int32), *masks, self._salts(2 * count))
+        self.fields = Fields(of_site, sites, np.empty(count, np.int32), *masks, self._salts(2 * count))
 
     def _salts(self, rows: int) -> Words:
         return self._random.integers(0, HASH + 1, rows)
 
-    def _list_free_places(self) -> None:
-        is_free = (self.places.sites == _NO_SITE) & (self._own_firsts == 0)
-        free = FIRST_PLACE + np.flatnonzero(is_free[FIRST_PLACE:])[::-1]
-        self.places.free[: len(free)], self.table.counts["free"] = free, len(free)
+    def _list_free_fields(self) -> None:
+        is_free = (self.fields.sites == _NO_SITE) & (self._own_firsts == 0)
+        free = FIRST_FIELD + np.flatnonzero(is_free[FIRST_FIELD:])[::-1]
+        self.fields.free[: len(free)], self.table.counts["free"] = free, len(free)
 
-    def _require_room(self, terms: int, slots: int, words: int, held: int) -> None:
+    def _require_room(self, terms: int, buckets: int, words: int, held: int) -> None:
         work = f"Propagating over {terms:,} strings"
-        if slots > _MOST_SLOTS:
+        if buckets > _MOST_SLOTS:
             raise LimitError(f"{work} could pass the limit of {_capacity(_MOST_SLOTS):,}. {ADVICE}")
-        require_memory(_bytes_for(slots, words) - held, work, ADVICE)
+        require_memory(_bytes_for(buckets, words) - held, work, ADVICE)
 
-    def _resize(self, slots: int, words: int, keeps_columns: bool) -> None:
+    def _resize(self, buckets: int, words: int, keeps_columns: bool) -> None:
         """Move to new arrays. Each old one is let go before the next new one is made."""
-        count, capacity = self.size, _capacity(slots)
+        count, capacity = self.size, _capacity(buckets)
         blocks = capacity // 64 | 1  # An odd length spreads the columns over the cache.
         keys, values, columns = self.table.keys, self.table.values, self.table.columns
         counts = self.table.counts
@@ -165,7 +165,7 @@ class GrowingTable:
             rows = np.flatnonzero(old_columns[:, :used_blocks].any(axis=1))
             columns[rows, :used_blocks] = old_columns[rows, :used_blocks]
         del old_columns
-        self.table = Table(keys, values, columns, pages.zeros((slots,), np.uint32), counts)
+        self.table = Table(keys, values, columns, pages.zeros((buckets,), np.uint32), counts)
         upkeep.index(self.table, not keeps_columns)
         self.scratch = Scratch(
             marks=np.zeros(blocks, np.int64),
@@ -174,15 +174,15 @@ class GrowingTable:
             amounts=pages.zeros((capacity,), np.float64, is_dense=False),
             new_keys=np.empty((BATCH, words), np.int64),
             new_values=np.empty(BATCH),
-            new_slots=np.empty(BATCH, np.int64),
+            new_buckets=np.empty(BATCH, np.int64),
         )
         self.string = String(self._rows, np.zeros(words, np.int64), np.zeros(words, np.int64))
 
-    def _grow(self, slots: int, words: int) -> None:
-        # Of the old arrays, only the slots are sure to be gone before the new ones are made.
-        self._require_room(self.size, slots, words, self.table.slots.nbytes)
+    def _grow(self, buckets: int, words: int) -> None:
+        # Of the old arrays, only the buckets are sure to be gone before the new ones are made.
+        self._require_room(self.size, buckets, words, self.table.buckets.nbytes)
         del self.scratch
-        self._resize(slots, words, keeps_columns=True)
+        self._resize(buckets, words, keeps_columns=True)
 
     def _allow(self, terms: int) -> None:
         self.table.counts["room"] = min(max(terms, _FEW_TERMS), len(self.table.values))
@@ -200,42 +200,42 @@ class GrowingTable:
             columns = self.table.columns[:, : (self.size + 63) // 64]
             columns[columns.any(axis=1)] = 0
             del columns
-            self.table.slots[:] = 0
-            upkeep.sweep(self.table, self.places, Cutoffs(atol, UNLIMITED, UNLIMITED))
+            self.table.buckets[:] = 0
+            upkeep.sweep(self.table, self.fields, Cutoffs(atol, UNLIMITED, UNLIMITED))
             upkeep.index(self.table, True)
         if self.size + wanted > len(self.table.values):
-            self._grow(_slots_for(self.size + wanted), self.table.keys.shape[1])
+            self._grow(_buckets_for(self.size + wanted), self.table.keys.shape[1])
         self._allow(int(_GROWTH * self.size) + wanted)
 
     def make_room_for_sites(self, wanted: int) -> None:
-        """Take back the places that no term uses, and lengthen the keys if that is not enough."""
-        places, words = self.places, self.table.keys.shape[1]
+        """Take back the fields that no term uses, and lengthen the keys if that is not enough."""
+        fields, words = self.fields, self.table.keys.shape[1]
         is_used = self.table.columns[:, : (self.size + 63) // 64].any(axis=1).reshape(-1, 2).any(axis=1)
-        idle = np.flatnonzero(~is_used & (places.sites != _NO_SITE))
-        places.of_site[places.sites[idle]] = 0
-        places.sites[idle], self._own_firsts[idle] = _NO_SITE, 0
-        for holders in (places.on_modes, places.on_qubits):
+        idle = np.flatnonzero(~is_used & (fields.sites != _NO_SITE))
+        fields.of_site[fields.sites[idle]] = 0
+        fields.sites[idle], self._own_firsts[idle] = _NO_SITE, 0
+        for holders in (fields.on_modes, fields.on_qubits):
             holders &= ~_rows_of(idle, words)
-        held = np.count_nonzero((places.sites != _NO_SITE) | (self._own_firsts != 0))
+        held = np.count_nonzero((fields.sites != _NO_SITE) | (self._own_firsts != 0))
         needed = _words_for(int(held) + wanted)
         if needed > words:
-            self._grow(len(self.table.slots), needed)
+            self._grow(len(self.table.buckets), needed)
             count = PLACES_IN_A_WORD * needed
             self._own_firsts = _padded(self._own_firsts, count)
-            self.places = Places(
-                places.of_site,
-                _padded(places.sites, count, _NO_SITE),
+            self.fields = Fields(
+                fields.of_site,
+                _padded(fields.sites, count, _NO_SITE),
                 np.empty(count, np.int32),
-                _padded(places.on_modes, needed),
-                _padded(places.on_qubits, needed),
-                np.concatenate([places.salts, self._salts(64 * (needed - words))]),
+                _padded(fields.on_modes, needed),
+                _padded(fields.on_qubits, needed),
+                np.concatenate([fields.salts, self._salts(64 * (needed - words))]),
             )
-        self._list_free_places()
+        self._list_free_fields()
 
     def finished(self, cutoffs: Cutoffs) -> tuple[Packed, float]:
         """The terms that pass the cutoffs, and their sum's value in the vacuum. The table is spent."""
-        vacuum = upkeep.sweep(self.table, self.places, cutoffs)
-        sites = self.places.sites
+        vacuum = upkeep.sweep(self.table, self.fields, cutoffs)
+        sites = self.fields.sites
         firsts = np.where(
             sites < self._modes, factor(sites, EVEN_MAJORANA), factor(sites - self._modes + QUBIT_SITES, X)
         )

@@ -8,14 +8,14 @@ from fsim._algebra.terms import Terms, blank_terms
 from fsim._base.arrays import Floats, Indices, Words
 from fsim._base.memory import require_memory
 from fsim._operators.propagation import upkeep
-from fsim._operators.propagation.table import FIRST_PLACE, FIRST_ROWS
+from fsim._operators.propagation.table import FIRST_FIELD, FIRST_ROWS
 
 ADVICE = "fsim.propagate keeps fewer strings with a larger atol, or a smaller max_weight or max_modes."
 TERMS_AT_ONCE = 1 << 14  # So that numpy's temporary arrays stay small.
 
 
 class Packed(NamedTuple):
-    """The three letters of a place are the factors from `first_factors[place]` on."""
+    """The three letters of a field are the factors from `first_factors[field]` on."""
 
     keys: Words
     values: Floats
@@ -27,7 +27,7 @@ class Packed(NamedTuple):
         for start in range(0, count, TERMS_AT_ONCE):
             keys = self.keys[start : start + TERMS_AT_ONCE]
             touched = (keys | keys >> 1) & FIRST_ROWS
-            touched[:, 0] >>= 2 * FIRST_PLACE
+            touched[:, 0] >>= 2 * FIRST_FIELD
             factors += int(np.bitwise_count(touched).sum())
         require_memory(24 * count + 4 * factors, f"An operator of {count:,} strings", ADVICE)
         terms = blank_terms(count, factors)

@@ -33,9 +33,9 @@ class _Effect(NamedTuple):
     share: float | Floats = 0.0
 
 
-def _of_slots(rate: float, slots: tuple[int, ...]) -> _Rotation:
-    unpaired = sum(slot ^ 1 not in slots for slot in slots)
-    return _Rotation(rate, sum(1 << slot for slot in slots), unpaired // 2 + 2 * sorting_parity(list(slots)))
+def _of_majoranas(rate: float, factors: tuple[int, ...]) -> _Rotation:
+    unpaired = sum(k ^ 1 not in factors for k in factors)
+    return _Rotation(rate, sum(1 << k for k in factors), unpaired // 2 + 2 * sorting_parity(list(factors)))
 
 
 def _of_paulis(eighths: int, word: str) -> _Rotation:
@@ -46,7 +46,7 @@ def _rotations_of(gate: Gate, turns: Integers) -> tuple[list[_Rotation], Integer
     """A gate's rotations, first to last, and its t in each instruction. None for a gate not known here."""
     match gate.role:
         case Role.MODE_GATE:
-            return [_of_slots(rate, slots) for rate, slots in gate.rotations if slots], turns
+            return [_of_majoranas(rate, factors) for rate, factors in gate.rotations if factors], turns
         case Role.QUBIT_GATE:
             return [_of_paulis(*rotation) for rotation in gate.paulis], np.full_like(turns, QUARTER)
         case Role.BRAID | Role.ROTATION:
@@ -156,5 +156,5 @@ def actions_of(
 def is_even(gate: Gate) -> bool:
     """Whether a gate is sure to commute with every string on other sites."""
     if gate.role == Role.MODE_GATE:
-        return not any(len(slots) % 2 for _, slots in gate.rotations)
+        return not any(len(factors) % 2 for _, factors in gate.rotations)
     return gate.role == Role.CPHASE or gate.takes in (Takes.QUBITS, Takes.MAJORANAS)

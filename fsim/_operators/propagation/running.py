@@ -97,7 +97,7 @@ def _run(held: GrowingTable, schedule: Schedule, cutoffs: Cutoffs, report: Repor
     while outcome != Outcome.FINISHED:
         position["done"] = 0
         outcome = Outcome(
-            advance(schedule, cursor, held.table, held.places, held.string, held.scratch, cutoffs)
+            advance(schedule, cursor, held.table, held.fields, held.string, held.scratch, cutoffs)
         )
         report(int(position["done"]), held.size)
         if outcome == Outcome.NEEDS_TERMS:

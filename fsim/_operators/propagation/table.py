@@ -1,11 +1,12 @@
 """The table of terms that lasts for a whole circuit, and the subroutines that read and extend it.
 
 A term is a real value times a Hermitian string, whose key has a bit for each row. Only the sites that the
-operator has reached hold a *place* in the keys, which is two neighbouring bits. A key stands for the product
+operator has reached have a *field* in the keys, which is two neighbouring bits. A key stands for the product
 of its rows in ascending order, times -i for each two Majoranas and for each Z = -i X Y.
 
-The lowest bits of a key hold its hash: the exclusive or of the salts of its rows. The next bit says whether
-the string is odd. Both are linear, so the key of a product is the exclusive or of the keys.
+The lowest bits of a key hold its hash: the exclusive or of a random number, or *salt*, for each of its rows.
+The next bit says whether the string is odd. Both are linear, so the key of a product is the exclusive or of the
+keys.
 """
 
 from typing import Any, NamedTuple
@@ -18,12 +19,12 @@ from fsim._kernels.simd import lowest_bit, popcount, shift_down
 
 ODD_ROW = 31
 HASH = (1 << ODD_ROW) - 1
-FIRST_PLACE = 16
+FIRST_FIELD = 16
 PLACES_IN_A_WORD = 32
-FIRST_ROWS = 0x5555555555555555  # The lower bit of each place.
+FIRST_ROWS = 0x5555555555555555  # The lower bit of each field.
 _MULTIPLIER = 0x9E3779B97F4A7C15 - 2**64
 
-# Past `room` terms, Python looks for some to clear out. `free` counts the places that can be handed out, `odd`
+# Past `room` terms, Python looks for some to clear out. `free` counts the fields that can be handed out, `odd`
 # is set once any term may be odd, and `dropped` sums the squares of what the cutoffs have dropped.
 COUNTS = np.dtype([*((name, np.int64) for name in ("terms", "room", "free", "odd")), ("dropped", np.float64)])
 
@@ -34,11 +35,11 @@ class Cutoffs(NamedTuple):
     sites: int
 
 
-class Places(NamedTuple):
-    of_site: Indices  # The place of each site of the circuit, or 0.
-    sites: Indices  # The site in each place.
+class Fields(NamedTuple):
+    of_site: Indices  # The field of each site of the circuit, or 0.
+    sites: Indices  # The site in each field.
     free: Indices
-    on_modes: Words  # The rows of the places that hold modes.
+    on_modes: Words  # The rows of the fields that hold modes.
     on_qubits: Words
     salts: Integers  # Of each row.
 
@@ -46,14 +47,14 @@ class Places(NamedTuple):
 class Table(NamedTuple):
     """`keys[t]` is the key of term t, and `columns[r]` has bit t set if that key holds row r.
 
-    `slots` is a hash table whose length is a power of two. The low bits of an entry are a term's number plus
+    `buckets` is a hash table whose length is a power of two. The low bits of an entry are a term's number plus
     one, and the rest are the high bits of its scrambled hash, which spare most comparisons of keys.
     """
 
     keys: Words
     values: Floats
     columns: Words
-    slots: Array
+    buckets: Array
     counts: Structs
 
 
@@ -69,23 +70,23 @@ def scrambled(first_word: int) -> int:
 
 
 @inlined
-def probe(slots: Array, digest: int, slot: int) -> int:
-    """From this slot on, the first that is empty or may hold a key with this scrambled hash."""
-    last = len(slots) - 1
-    while slots[unsigned(slot & last)] and slots[unsigned(slot & last)] ^ digest > last:
-        slot += 1
-    return slot & last
+def next_candidate(buckets: Array, digest: int, bucket: int) -> int:
+    """From this bucket on, the first that is empty or may hold a key with this scrambled hash."""
+    last = len(buckets) - 1
+    while buckets[unsigned(bucket & last)] and buckets[unsigned(bucket & last)] ^ digest > last:
+        bucket += 1
+    return bucket & last
 
 
 @inlined
-def term_in(slots: Array, slot: int) -> int:
-    """The term that a slot holds, or -1."""
-    return (slots[unsigned(slot)] & (len(slots) - 1)) - 1
+def term_in(buckets: Array, bucket: int) -> int:
+    """The term that a bucket holds, or -1."""
+    return (buckets[unsigned(bucket)] & (len(buckets) - 1)) - 1
 
 
 @inlined
-def occupy(slots: Array, slot: int, digest: int, term: int) -> None:
-    slots[unsigned(slot)] = digest & -len(slots) | term + 1
+def occupy(buckets: Array, bucket: int, digest: int, term: int) -> None:
+    buckets[unsigned(bucket)] = digest & -len(buckets) | term + 1
 
 
 @inlined
@@ -106,7 +107,7 @@ def pauli_zs(word: int, on_qubits: int) -> int:
 @inlined
 def is_diagonal(keys: Words, term: int) -> bool:
     """Whether a string is made of whole modes' parities and of Zs."""
-    unpaired, skipped = 0, (1 << 2 * FIRST_PLACE) - 1
+    unpaired, skipped = 0, (1 << 2 * FIRST_FIELD) - 1
     for word in range(keys.shape[1]):
         rows, skipped = keys[unsigned(term), word] & ~skipped, 0
         unpaired |= (rows ^ rows >> 1) & FIRST_ROWS
@@ -114,11 +115,11 @@ def is_diagonal(keys: Words, term: int) -> bool:
 
 
 @inlined
-def is_too_large(keys: Words, term: int, places: Places, cutoffs: Cutoffs) -> bool:
+def is_too_large(keys: Words, term: int, fields: Fields, cutoffs: Cutoffs) -> bool:
     """A Pauli counts as one Majorana on one mode. A diagonal string is never too large."""
     weight = sites = 0
     for word in range(keys.shape[1]):
-        rows, on_modes, on_qubits = keys[unsigned(term), word], places.on_modes[word], places.on_qubits[word]
+        rows, on_modes, on_qubits = keys[unsigned(term), word], fields.on_modes[word], fields.on_qubits[word]
         touched = (rows | rows >> 1) & FIRST_ROWS
         weight += popcount(rows & on_modes | touched & on_qubits)
         sites += popcount(touched & (on_modes | on_qubits))

@@ -10,12 +10,12 @@ from fsim._operators.propagation.table import (
     HASH,
     ODD_ROW,
     Cutoffs,
-    Places,
+    Fields,
     Table,
     enter_in_columns,
     is_too_large,
+    next_candidate,
     occupy,
-    probe,
     scrambled,
     term_in,
     unsigned,
@@ -33,7 +33,7 @@ class Scratch(NamedTuple):
     amounts: Floats  # and what each passes on. A channel keeps its tallies here.
     new_keys: Words  # These three have an entry for each string of a batch.
     new_values: Floats
-    new_slots: Integers
+    new_buckets: Integers
 
 
 @subroutine
@@ -68,10 +68,10 @@ def damp(values: Floats, selected: Words, tallies: Floats, keep: float, share: f
 
 
 @subroutine
-def relabel(table: Table, places: Places, string: String, marks: Words, power: int, share: float) -> None:
+def relabel(table: Table, fields: Fields, string: String, marks: Words, power: int, share: float) -> None:
     """Multiply each marked term by share (-i)^power times the string, where it stands.
 
-    The salts change so that every term keeps its hash, and so its slot.
+    The salts change so that every term keeps its hash, and so its bucket.
     """
     own_hash = string.key[0] & HASH
     string.key[0] ^= own_hash
@@ -79,15 +79,15 @@ def relabel(table: Table, places: Places, string: String, marks: Words, power: i
         bits = marks[block]
         while bits:
             term = unsigned(64 * block + lowest_bit(bits))
-            sign = 1 - ((power + write_product(table.keys, term, string, places, table.keys, term)) & 2)
+            sign = 1 - ((power + write_product(table.keys, term, string, fields, table.keys, term)) & 2)
             table.values[term] *= share * sign
             bits &= bits - 1
     for word in range(len(string.key)):
         rows = string.key[word]
         while rows:
             row = 64 * word + lowest_bit(rows)
-            on_qubit = row != ODD_ROW and places.on_qubits[word] & rows & -rows != 0
-            places.salts[row ^ on_qubit] ^= own_hash
+            on_qubit = row != ODD_ROW and fields.on_qubits[word] & rows & -rows != 0
+            fields.salts[row ^ on_qubit] ^= own_hash
             for block in range(len(marks)):
                 table.columns[row, block] ^= marks[block]
             rows &= rows - 1
@@ -143,19 +143,19 @@ def _same_key(keys: Words, term: int, others: Words, other: int) -> bool:
 
 @inlined
 def _add_batch(table: Table, scratch: Scratch, size: int) -> None:
-    keys, values, slots, new_keys = table.keys, table.values, table.slots, scratch.new_keys
+    keys, values, buckets, new_keys = table.keys, table.values, table.buckets, scratch.new_keys
     for new in range(size):
         digest = scrambled(new_keys[new, 0])
-        slot = scratch.new_slots[new] = probe(slots, digest, digest)
-        prefetch(keys[0], term_in(slots, slot) * keys.shape[1])
-        prefetch(values, term_in(slots, slot))
+        bucket = scratch.new_buckets[new] = next_candidate(buckets, digest, digest)
+        prefetch(keys[0], term_in(buckets, bucket) * keys.shape[1])
+        prefetch(values, term_in(buckets, bucket))
     count = table.counts[0].terms
     for new in range(size):
-        slot, amount = scratch.new_slots[new], scratch.new_values[new]
-        term = term_in(slots, slot)
+        bucket, amount = scratch.new_buckets[new], scratch.new_values[new]
+        term = term_in(buckets, bucket)
         while term >= 0 and not _same_key(keys, term, new_keys, new):
-            slot = probe(slots, scrambled(new_keys[new, 0]), slot + 1)
-            term = term_in(slots, slot)
+            bucket = next_candidate(buckets, scrambled(new_keys[new, 0]), bucket + 1)
+            term = term_in(buckets, bucket)
         if term >= 0:
             old = values[unsigned(term)]
             is_rounding = abs(old + amount) < CANCELLED * (abs(old) + abs(amount))
@@ -164,7 +164,7 @@ def _add_batch(table: Table, scratch: Scratch, size: int) -> None:
             for word in range(keys.shape[1]):
                 keys[unsigned(count), word] = new_keys[new, word]
             values[unsigned(count)] = amount
-            occupy(slots, slot, scrambled(new_keys[new, 0]), count)
+            occupy(buckets, bucket, scrambled(new_keys[new, 0]), count)
             enter_in_columns(keys, table.columns, count)
             count += 1
     table.counts[0].terms = count
@@ -173,7 +173,7 @@ def _add_batch(table: Table, scratch: Scratch, size: int) -> None:
 @subroutine
 def branch(
     table: Table,
-    places: Places,
+    fields: Fields,
     string: String,
     scratch: Scratch,
     marks: Words,
@@ -192,12 +192,14 @@ def branch(
             prefetch(keys[0], sources[unsigned(min(at + BATCH, count - 1))] * keys.shape[1])
             source, amount = unsigned(sources[unsigned(at)]), amounts[unsigned(at)]
             sign = 1 - (
-                (power + write_product(keys, source, string, places, scratch.new_keys, unsigned(size))) & 2
+                (power + write_product(keys, source, string, fields, scratch.new_keys, unsigned(size))) & 2
             )
-            if is_too_large(scratch.new_keys, unsigned(size), places, cutoffs):
+            if is_too_large(scratch.new_keys, unsigned(size), fields, cutoffs):
                 dropped += amount * amount
             else:
-                prefetch(table.slots, scrambled(scratch.new_keys[unsigned(size), 0]) & (len(table.slots) - 1))
+                prefetch(
+                    table.buckets, scrambled(scratch.new_keys[unsigned(size), 0]) & (len(table.buckets) - 1)
+                )
                 scratch.new_values[unsigned(size)] = amount * sign
                 size += 1
         _add_batch(table, scratch, int(size))

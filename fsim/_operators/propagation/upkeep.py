@@ -5,12 +5,12 @@ from fsim._base.arrays import Indices, Integers, Words
 from fsim._kernels.compiling import kernel
 from fsim._kernels.simd import lowest_bit, popcount, prefetch
 from fsim._operators.propagation.table import (
-    FIRST_PLACE,
+    FIRST_FIELD,
     FIRST_ROWS,
     ODD_ROW,
     PLACES_IN_A_WORD,
     Cutoffs,
-    Places,
+    Fields,
     Table,
     enter_in_columns,
     is_diagonal,
@@ -20,12 +20,12 @@ from fsim._operators.propagation.table import (
     unsigned,
 )
 
-_AHEAD = 24  # How many terms ahead of its turn a slot is fetched.
+_AHEAD = 24  # How many terms ahead of its turn a bucket is fetched.
 
 
 @kernel
-def pack(bounds: Integers, bits: Integers, places: Places, keys: Words) -> None:
-    """Write the keys of terms. Each factor is given as 4 place + its two bits."""
+def pack(bounds: Integers, bits: Integers, fields: Fields, keys: Words) -> None:
+    """Write the keys of terms. Each factor is given as 4 field + its two bits."""
     for term in range(len(bounds) - 1):
         for word in range(keys.shape[1]):
             keys[term, word] = 0
@@ -34,37 +34,37 @@ def pack(bounds: Integers, bits: Integers, places: Places, keys: Words) -> None:
                 if bits[at] >> side & 1:
                     row = 2 * (bits[at] >> 2) + side
                     keys[term, row >> 6] ^= 1 << (row & 63)
-                    keys[term, 0] ^= places.salts[row]
-                    if places.on_modes[row >> 6] >> (row & 63) & 1:
-                        keys[term, 0] ^= 1 << ODD_ROW ^ places.salts[ODD_ROW]
+                    keys[term, 0] ^= fields.salts[row]
+                    if fields.on_modes[row >> 6] >> (row & 63) & 1:
+                        keys[term, 0] ^= 1 << ODD_ROW ^ fields.salts[ODD_ROW]
 
 
 @kernel
 def index(table: Table, with_columns: bool) -> None:
-    """Enter every term in slots that are empty, and if asked in columns that are."""
-    keys, slots, count, last = table.keys, table.slots, table.counts[0].terms, len(table.slots) - 1
+    """Enter every term in buckets that are empty, and if asked in columns that are."""
+    keys, buckets, count, last = table.keys, table.buckets, table.counts[0].terms, len(table.buckets) - 1
     for term in range(count):
-        prefetch(slots, scrambled(keys[unsigned(min(term + _AHEAD, count - 1)), 0]) & last)
+        prefetch(buckets, scrambled(keys[unsigned(min(term + _AHEAD, count - 1)), 0]) & last)
         digest = scrambled(keys[term, 0])
-        slot = digest & last
-        while slots[unsigned(slot)]:
-            slot = (slot + 1) & last
-        occupy(slots, slot, digest, term)
+        bucket = digest & last
+        while buckets[unsigned(bucket)]:
+            bucket = (bucket + 1) & last
+        occupy(buckets, bucket, digest, term)
         if with_columns:
             enter_in_columns(keys, table.columns, term)
 
 
 @kernel
-def sweep(table: Table, places: Places, cutoffs: Cutoffs) -> float:
+def sweep(table: Table, fields: Fields, cutoffs: Cutoffs) -> float:
     """Close up the terms that are not zero and pass the cutoffs, and return their sum's value in the vacuum.
 
-    The slots and the columns are stale afterwards.
+    The buckets and the columns are stale afterwards.
     """
     keys, values, counts = table.keys, table.values, table.counts[0]
     kept, vacuum, dropped = 0, 0.0, 0.0
     for term in range(counts.terms):
         value = values[term]
-        if value == 0 or abs(value) < cutoffs.atol or is_too_large(keys, unsigned(term), places, cutoffs):
+        if value == 0 or abs(value) < cutoffs.atol or is_too_large(keys, unsigned(term), fields, cutoffs):
             dropped += value * value
             continue
         if is_diagonal(keys, unsigned(term)):
@@ -82,13 +82,13 @@ def sweep(table: Table, places: Places, cutoffs: Cutoffs) -> float:
 def unpack(keys: Words, first_factors: Indices, out: Terms) -> None:
     """Write the factors of each key in ascending order, and multiply its coefficient by the phase that is left.
 
-    A place's three letters are the factors from first_factors[place] on.
+    A field's three letters are the factors from first_factors[field] on.
     """
     end = 0
     for term in range(len(keys)):
         start, swaps, odd = end, 0, 0
         for word in range(keys.shape[1]):
-            rows = keys[term, word] & (-1 if word else -1 << 2 * FIRST_PLACE)
+            rows = keys[term, word] & (-1 if word else -1 << 2 * FIRST_FIELD)
             touched = (rows | rows >> 1) & FIRST_ROWS
             for _ in range(popcount(touched)):
                 bit, at = lowest_bit(touched), end

@@ -11,13 +11,13 @@ from fsim._kernels.simd import popcount
 from fsim._operators.propagation.actions import NO_LOOP, Action, Schedule
 from fsim._operators.propagation.gate_strings import (
     String,
-    give_places,
+    give_fields,
     mark_anticommuting,
     read_rows,
     site_of,
     write_key,
 )
-from fsim._operators.propagation.table import ODD_ROW, Cutoffs, Places, Table
+from fsim._operators.propagation.table import ODD_ROW, Cutoffs, Fields, Table
 from fsim._operators.propagation.updates import Scratch, branch, count_branches, damp, relabel, scale, select
 
 # The kernel returns after about this many nanoseconds, so that Python can show progress and see Ctrl-C.
@@ -44,9 +44,9 @@ class Cursor(NamedTuple):
 
 
 @inlined
-def _is_in_light_cone(schedule: Schedule, places: Places, target: int, arity: int) -> bool:
+def _is_in_light_cone(schedule: Schedule, fields: Fields, target: int, arity: int) -> bool:
     for at in range(schedule.bounds[target], schedule.bounds[target + arity]):
-        if places.of_site[site_of(schedule.codes[at], schedule.modes)]:
+        if fields.of_site[site_of(schedule.codes[at], schedule.modes)]:
             return True
     return False
 
@@ -69,7 +69,7 @@ def advance(
     schedule: Schedule,
     cursor: Cursor,
     table: Table,
-    places: Places,
+    fields: Fields,
     string: String,
     scratch: Scratch,
     cutoffs: Cutoffs,
@@ -90,7 +90,7 @@ def advance(
             continue
         target, has_selection = stage.target + position.gate * stage.stride, False
         # An odd gate anticommutes with an odd term however far apart they are.
-        acts = (counts.odd and not stage.even) or _is_in_light_cone(schedule, places, target, stage.arity)
+        acts = (counts.odd and not stage.even) or _is_in_light_cone(schedule, fields, target, stage.arity)
         for at in range(stage.start + position.action, stage.stop if acts else 0):
             action, blocks = schedule.actions[at], (counts.terms + 63) >> 6
             kind, marks, selected = action.kind, scratch.marks[:blocks], scratch.selected[:blocks]
@@ -98,7 +98,7 @@ def advance(
                 schedule.bounds, schedule.codes, modes, target + action.first, action.letters, string.rows
             )
             rows = string.rows[:length]
-            is_marked = mark_anticommuting(table.columns, blocks, places.of_site, modes, rows, marks)
+            is_marked = mark_anticommuting(table.columns, blocks, fields.of_site, modes, rows, marks)
             if kind == Action.DAMP or kind == Action.DECAY:
                 for block in range(blocks if has_selection else 0):
                     marks[block] = selected[block] & ~(marks[block] if is_marked else 0)
@@ -126,18 +126,18 @@ def advance(
                     position.wanted = count_branches(table.values, marks, action.share, cutoffs)
                 if counts.terms + position.wanted > len(table.values):
                     return Outcome.NEEDS_TERMS.value
-                free = give_places(places, counts.free, modes, rows)
+                free = give_fields(fields, counts.free, modes, rows)
                 if free < 0:
                     position.wanted = length
                     return Outcome.NEEDS_PLACES.value
                 counts.free = free
-                power += action.power + write_key(places, modes, rows, string.key, string.passed)
+                power += action.power + write_key(fields, modes, rows, string.key, string.passed)
                 power -= kind != Action.DECAY  # The i of i O P.
                 counts.odd |= string.key[0] >> ODD_ROW & 1
                 if kind == Action.RELABEL:
-                    relabel(table, places, string, marks, power, action.share)
+                    relabel(table, fields, string, marks, power, action.share)
                 else:
-                    branch(table, places, string, scratch, marks, power, (action.keep, action.share), cutoffs)
+                    branch(table, fields, string, scratch, marks, power, (action.keep, action.share), cutoffs)
             else:
                 return Outcome.UNKNOWN_ACTION.value
         position.gate, position.action, position.done = position.gate + 1, 0, position.done + 1

@@ -55,7 +55,7 @@ class Planning:
             plan.program, StabilizerState(plan.layout), np.zeros(0, np.int64), self._shot, skips_loss=False
         )
         self._chunks, ops = list(self._mirroring.chunks()), unrolled(plan.program)
-        self.stand_in = StandIn(plan, ops, self._chunks, len(self._mirroring.places))
+        self.stand_in = StandIn(plan, ops, self._chunks, len(self._mirroring.positions))
         self._variables = self.stand_in.probe_variables()
         self._fits_in_order = True
         schedule = self._best_schedule()

@@ -1,7 +1,7 @@
 """Circuits that show a wrong sign which a circuit's own record would hide.
 
 A record says nothing of the gates after the last measurement, noise washes signs out, and detectors cancel them.
-So a probe is the circuit without its noise, followed by measurements of the state that it leaves.
+So each *variant* of a circuit is that circuit without its noise, followed by measurements of the state that it leaves.
 """
 
 from typing import NamedTuple
@@ -16,15 +16,15 @@ from fsim._lowering.pending import off_clifford
 from fsim._lowering.steps import steps_of
 from fsim._simulation.simulator import Simulator
 
-MOST_PROBED_SITES = 512
-# A wrong sign shows in every shot of a Clifford probe, and as a changed rate in any other.
+_MOST_SITES = 512
+# A wrong sign shows in every shot of a Clifford variant, and as a changed rate in any other.
 _CLIFFORD_SHOTS = 256
 _OTHER_SHOTS = 4096
 # A state with more stabilizers than this is measured by random products of them.
 _MOST_STABILIZERS = 32
 
 
-class Probe(NamedTuple):
+class Variant(NamedTuple):
     name: str
     circuit: Circuit
     shots: int
@@ -61,23 +61,23 @@ def _random_basis(modes: int, qubits: int, rng: np.random.Generator) -> list[str
     return [f"g{a}*g{b}" for a, b in pairs] + [f"{'XYZ'[rng.integers(3)]}{qubit}" for qubit in range(qubits)]
 
 
-def probes_of(circuit: Circuit, rng: np.random.Generator) -> list[Probe]:
-    """One probe starts from the vacuum, and one from a state on which gates that fix the vacuum act too."""
+def variants_of(circuit: Circuit, rng: np.random.Generator) -> list[Variant]:
+    """One variant starts from the vacuum, and one from a state on which gates that fix the vacuum act too."""
     quiet, modes, qubits = circuit.without_noise(), circuit.num_modes, circuit.num_qubits
-    if not 0 < modes + qubits <= MOST_PROBED_SITES:
+    if not 0 < modes + qubits <= _MOST_SITES:
         return []
     if not off_clifford(steps_of(as_listing(quiet)).table).any():
         starts = {"final state": Circuit(), "action on any state": _entangling(modes, qubits)}
         return [
-            Probe(name, _with_stabilizers_measured(start + quiet, rng), _CLIFFORD_SHOTS)
+            Variant(name, _with_stabilizers_measured(start + quiet, rng), _CLIFFORD_SHOTS)
             for name, start in starts.items()
         ]
 
     def measuring() -> str:
         return f"M {' '.join(_random_basis(modes, qubits, rng))}"
 
-    probes = [Probe("final state", quiet + measuring(), _OTHER_SHOTS)]
+    variants = [Variant("final state", quiet + measuring(), _OTHER_SHOTS)]
     if first_nonunitary(as_listing(quiet)) is None:
         start = Circuit(f"ROT {' '.join(_random_basis(modes, qubits, rng))}")
-        probes.append(Probe("action on a random state", start + quiet + measuring(), _OTHER_SHOTS))
-    return probes
+        variants.append(Variant("action on a random state", start + quiet + measuring(), _OTHER_SHOTS))
+    return variants
