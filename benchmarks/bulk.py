@@ -15,6 +15,7 @@ import stim
 import fsim
 from benchmarks.encodings import ENCODINGS
 from benchmarks.harness import Contest, Peer, Run, timed
+from benchmarks.stim_commands import command_writers
 from fsim._comparison.adapters import for_stim
 from fsim._comparison.adapters.for_stim import Parts, Write, Writer
 from fsim._comparison.adapters.form import Draw
@@ -141,7 +142,7 @@ def our_side(task: Task, threads: int) -> Side:
 
 
 def stim_sides(task: Task, image: stim.Circuit) -> dict[str, Side]:
-    writers = for_stim.writers(image, task.detects) | for_stim.command_writers(image, task.detects)
+    writers = for_stim.writers(image, task.detects) | command_writers(image, task.detects)
     if task.output is Output.ARRAY:
         return {
             form.name: _to_arrays(form.compile) for form in for_stim.array_forms(image, task.detects, writers)

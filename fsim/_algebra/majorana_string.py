@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fsim._algebra.jordan_wigner import jordan_wigner_letters
 from fsim._base.arrays import whole_number
 from fsim._base.errors import CircuitError, LimitError
 from fsim._language.decoding import simplify
@@ -310,6 +309,24 @@ def target_of(string: MajoranaString) -> list[int]:
 
 
 def jordan_wigner(string: MajoranaString, modes: int) -> tuple[int, dict[int, str]]:
-    """A string's image as (k, letters): i^k times these Paulis, by qubit. Its own qubits follow so many modes."""
-    negated, image = jordan_wigner_letters(string._majoranas, string._paulis, modes)
+    """A string's image as (k, letters): i^k times these Paulis, by qubit. It defines the dense form of every state.
+
+    g(2p) is Z0 ... Z(p-1) Xp, and g(2p+1) ends in Yp. The string's own qubits follow so many modes.
+    """
+    negated, image = False, {}
+    # With an odd number of factors, the first has a string that starts at qubit 0.
+    factors = [-1] * (len(string._majoranas) % 2) + list(string._majoranas)
+    for first, second in zip(factors[::2], factors[1::2], strict=True):
+        p, q = first >> 1, second >> 1
+        if p == q:
+            image[p] = "Z"
+            continue
+        if p in image:
+            del image[p]
+        elif p >= 0:
+            image[p] = "X" if first & 1 else "Y"
+            negated ^= not first & 1
+        image.update(dict.fromkeys(range(p + 1, q), "Z"))
+        image[q] = "Y" if second & 1 else "X"
+    image.update((modes + qubit, letter) for qubit, letter in string._paulis)
     return (string._power + 2 * negated) % 4, image

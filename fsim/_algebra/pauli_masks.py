@@ -70,12 +70,10 @@ def from_letters(factors: Iterable[tuple[int, str]], negated: bool = False) -> P
 class PauliIndex:
     """Finds which of some numbered strings anticommute with another, in time that follows its weight."""
 
-    def __init__(self, strings: Iterable[Pauli] = ()) -> None:
+    def __init__(self) -> None:
         # For each qubit, the mask of the strings that have X on it, and Z.
         self._with_x: defaultdict[int, int] = defaultdict(int)
         self._with_z: defaultdict[int, int] = defaultdict(int)
-        for number, string in enumerate(strings):
-            self.multiply(1 << number, string)
 
     def copy(self) -> "PauliIndex":
         twin = PauliIndex()

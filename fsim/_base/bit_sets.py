@@ -91,3 +91,12 @@ class Echelon:
                 return None
             vector, tag = vector ^ row[0], tag ^ row[1]
         return tag
+
+    def reduced(self) -> dict[int, tuple[int, Any]]:
+        """A basis of integers in which no row has the highest index of another. Rows and tags go by that index."""
+        done, highest = dict[int, tuple[int, Any]](), 0
+        for pivot, (vector, tag, _) in sorted(self.rows.items()):
+            for lower in bits_of(vector & highest):
+                vector, tag = vector ^ done[lower][0], tag ^ done[lower][1]
+            done[pivot - 1], highest = (vector, tag), highest | 1 << pivot - 1
+        return done

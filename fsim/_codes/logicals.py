@@ -25,24 +25,13 @@ class _Search:
             for majorana in check:
                 self._holders[majorana].append(index)
         self._syndromes = [bit_set(holders) for holders in self._holders]
-        self._remainders = self._remainders_of_majoranas()
+        # What is left of each Majorana once checks have cancelled all that they can. The sum of those over a string
+        # is its *class*, which is the same for strings that differ by checks.
+        self._remainders = [1 << majorana for majorana in range(majoranas)]
+        for majorana, (row, _) in Echelon(self._check_sets).reduced().items():
+            self._remainders[majorana] ^= row
         # This is the one method whose stream Python keeps from version to version.
         self._draw = random.Random(0).random
-
-    def _remainders_of_majoranas(self) -> list[int]:
-        """What is left of each Majorana once checks have cancelled all that they can.
-
-        Their sum over a string is its *class*, which is the same for strings that differ by checks.
-        """
-        rows, remainders = Echelon(self._check_sets).rows, list[int]()
-        for majorana in range(self._count):
-            remainder = 1 << majorana
-            if row := rows.get(remainder.bit_length()):
-                remainder = 0
-                for lower in bits_of(row[0])[:-1]:
-                    remainder ^= remainders[lower]
-            remainders.append(remainder)
-        return remainders
 
     def _shuffled(self, values: Sequence[int]) -> list[int]:
         return sorted(values, key=lambda _: self._draw())

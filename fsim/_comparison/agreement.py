@@ -7,9 +7,9 @@ import numpy as np
 
 from fsim._base.arrays import Bytes
 from fsim._circuits.circuit import Circuit
-from fsim._comparison.adapters.gates import gates_in
 from fsim._comparison.fixed_parities import ListedParities, Parities, transposed
 from fsim._comparison.statistics import compare_samples, least_p_value
+from fsim._encodings.cancelling import gates_in
 from fsim._language.gates import Role, Trait
 from fsim._language.holding import as_listing
 from fsim._language.targets import INDEX

@@ -4,7 +4,7 @@ Such a circuit is a list of *acts*: couplings, rotations and measurements of one
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from fsim._base.turns import FULL_TURN, snap_turns, to_radians
 from fsim._encodings.pauli import Coupling
 from fsim._language.angles import to_turn
 from fsim._language.targets import INDEX, KIND, RECORD
+from fsim._lowering.rotations import groups_of
 from fsim._passes.base import Instruction
 
 
@@ -45,6 +46,16 @@ Act = Coupling | Turn | Reading | Instruction | Line
 
 def qubits_of(instruction: Instruction) -> set[int]:
     return {int(code) & INDEX for code in instruction.targets if code & KIND != RECORD}
+
+
+def gates_in(instruction: Instruction) -> Iterator[list[list[int]]]:
+    """The targets of each gate of a line, every one as the codes of its factors."""
+    size = instruction.gate.group_size(len(instruction.args))
+    return groups_of(np.asarray(instruction.targets).tolist(), size)
+
+
+def angle_of(rotation: Instruction) -> float:
+    return rotation.args[0] if rotation.args else rotation.gate.default
 
 
 def angle_sum(first: float, second: float) -> float:

@@ -3,10 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
-import numpy as np
-
 from fsim._base.turns import EIGHTH, QUARTER
-from fsim._encodings.cancelling import Act, Line, Reading, Turn, angle_sum, cancelled
+from fsim._encodings.cancelling import Act, Line, Reading, Turn, angle_of, angle_sum, cancelled, gates_in
 from fsim._encodings.encoded import Encoded
 from fsim._encodings.folding import LOOKAHEAD, Folder
 from fsim._encodings.layers import in_layers
@@ -15,7 +13,6 @@ from fsim._encodings.pauli import Coupling, Pauli, anticommute, on_qubit, pauli_
 from fsim._language.angles import to_turn
 from fsim._language.gates import Gate, Role, Trait
 from fsim._language.targets import INDEX, KIND, RECORD
-from fsim._lowering.rotations import groups_of
 from fsim._passes.base import TICK, Instruction
 
 # The gate table gives a qubit gate as rotations. These are the eighths of a turn of global phase that they lack.
@@ -31,14 +28,9 @@ Single = tuple[Instruction, list[list[int]]]
 def _singles(instructions: list[Instruction]) -> Iterator[Single]:
     for each in instructions:
         if each.gate.has(Trait.ACTS):
-            groups = groups_of(np.asarray(each.targets).tolist(), each.gate.group_size(len(each.args)))
-            yield from ((each, group) for group in groups)
+            yield from ((each, group) for group in gates_in(each))
         else:
             yield each, []
-
-
-def _angle(instruction: Instruction) -> float:
-    return instruction.args[0] if instruction.args else instruction.gate.default
 
 
 def _twin(pauli: Pauli, earlier: list[Pauli]) -> int | None:
@@ -63,8 +55,8 @@ def _merged(singles: Iterable[Single]) -> list[Single]:
             pauli = pauli_of(group[0])
             if distance := _twin(pauli, rotations):
                 (earlier, _), twin = result.pop(-distance), rotations.pop(-distance)
-                added = _angle(earlier) if twin.negated == pauli.negated else -_angle(earlier)
-                instruction = instruction._replace(args=[angle_sum(_angle(instruction), added)])
+                added = angle_of(earlier) if twin.negated == pauli.negated else -angle_of(earlier)
+                instruction = instruction._replace(args=[angle_sum(angle_of(instruction), added)])
             rotations.append(pauli)
         result.append((instruction, group))
     return result
@@ -74,7 +66,7 @@ def _to_fold(single: Single) -> Pauli | None:
     """The product that a gate needs on one qubit, if any."""
     instruction, group = single
     role = instruction.gate.role
-    if role == Role.MEASURE or (role == Role.ROTATION and to_turn(_angle(instruction)) % QUARTER):
+    if role == Role.MEASURE or (role == Role.ROTATION and to_turn(angle_of(instruction)) % QUARTER):
         return pauli_of(group[0])
     if role == Role.CONTROL and group[0][0] & KIND != RECORD:
         return pauli_of(min(group, key=len))
@@ -128,7 +120,9 @@ class _Splitter:
         if instruction.gate.role == Role.MEASURE:
             self.acts.append(Reading(qubit, letter, negated, instruction))
         else:
-            self.acts.append(Turn(qubit, letter, -_angle(instruction) if negated else _angle(instruction)))
+            self.acts.append(
+                Turn(qubit, letter, -angle_of(instruction) if negated else angle_of(instruction))
+            )
 
     def _qubit_gate(self, gate: Gate, qubits: list[int]) -> None:
         if gate.name in ("CX", "CZ"):
@@ -148,7 +142,7 @@ class _Splitter:
             self.acts.append(instruction)
         elif gate.role in (Role.APPLY, Role.ROTATION):
             # exp(i k pi/2 P) is (i P)^k.
-            quarters = to_turn(_angle(instruction)) // QUARTER
+            quarters = to_turn(angle_of(instruction)) // QUARTER
             self.phase += quarters * QUARTER
             if gate.role == Role.APPLY or quarters % 2:
                 self._apply(self._folder.seen_through(pauli_of(group[0])))

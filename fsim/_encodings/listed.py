@@ -1,14 +1,16 @@
 """An encoding that a user lists string by string: reading the strings, and checking them."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
 from fsim._algebra.majorana_string import MajoranaString, paulis_of, power_of, require_hermitian, string_from
-from fsim._algebra.pauli_masks import PauliIndex, from_letters
+from fsim._algebra.pauli_masks import from_letters
 from fsim._base.bit_sets import bits_of
 from fsim._encodings.encoder import Encoder, Masks
+from fsim._encodings.pauli import anticommute
 from fsim._language.printer import shorten
 
 _LETTER_A_QUBIT = re.compile(r"([-+]?)([_IXYZ]+)")
@@ -52,14 +54,38 @@ def read_string(value: Any) -> MajoranaString:
     return require_hermitian(string)
 
 
+class Clashes:
+    """Which of a list of Pauli strings anticommute with a given product, as a bit mask.
+
+    It does for strings given by their letters what `PauliIndex` does for masks, which take longer to make.
+    """
+
+    def __init__(self, strings: Iterable[Iterable[tuple[int, str]]]) -> None:
+        holders: dict[tuple[int, str], int] = defaultdict(int)
+        for index, factors in enumerate(strings):
+            bit = 1 << index
+            for factor in factors:
+                holders[factor] |= bit
+        self._by_factor: dict[tuple[int, str], int] = defaultdict(int)
+        for (qubit, letter), mask in holders.items():
+            for other in "XYZ":
+                if anticommute(letter, other):
+                    self._by_factor[qubit, other] |= mask
+
+    def of(self, factors: Iterable[tuple[int, str]]) -> int:
+        mask = 0
+        for factor in factors:
+            mask ^= self._by_factor.get(factor, 0)
+        return mask
+
+
 def require_majoranas(strings: Sequence[MajoranaString]) -> None:
     """An even number of strings that anticommute in pairs are independent, so nothing else needs a check."""
     if len(strings) % 2:
         raise ValueError(f"An encoding has two strings for each mode, and got {len(strings)}.")
-    masks = [from_letters(paulis_of(string)) for string in strings]
-    finder, everything = PauliIndex(masks), (1 << len(strings)) - 1
+    clashes, everything = Clashes(map(paulis_of, strings)), (1 << len(strings)) - 1
     for index, string in enumerate(strings):
-        for other in bits_of(everything ^ 1 << index ^ finder.anticommuting(masks[index])):
+        for other in bits_of(everything ^ 1 << index ^ clashes.of(paulis_of(string))):
             pair = f"{shorten(str(string))} and {shorten(str(strings[other]))}"
             raise ValueError(
                 f"The strings of g{index} and g{other}, {pair}, commute. Any two Majoranas must anticommute."

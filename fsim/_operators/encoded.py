@@ -3,7 +3,7 @@
 import numpy as np
 
 from fsim._algebra.majorana_string import string_from
-from fsim._algebra.pauli_masks import PauliIndex, from_letters
+from fsim._algebra.pauli_masks import from_letters
 from fsim._algebra.terms import (
     EVEN_MAJORANA,
     LETTER,
@@ -23,6 +23,7 @@ from fsim._base.bit_sets import bits_of
 from fsim._encodings import jordan_wigner_terms
 from fsim._encodings.encoder import Encoder
 from fsim._encodings.jordan_wigner import JordanWigner
+from fsim._encodings.listed import Clashes
 from fsim._language.printer import shorten
 from fsim._operators import notation
 from fsim._operators.products import in_order, require_strings_within_limit
@@ -63,7 +64,7 @@ def to_paulis(majoranas: Terms, encoder: Encoder = _JORDAN_WIGNER) -> Terms:
     return concatenated(_substituted(part, images, np.searchsorted(codes, part.factors)) for part in parts)
 
 
-def _outside(letters: list[tuple[int, str]]) -> ValueError:
+def _outside(letters: notation.TermKey) -> ValueError:
     text = shorten(" ".join(f"{letter}{qubit}" for qubit, letter in letters))
     return ValueError(f"{text} is not the image of any product of Majoranas under this encoding.")
 
@@ -74,12 +75,11 @@ def from_paulis(paulis: Terms, encoder: Encoder = _JORDAN_WIGNER) -> Terms:
         return jordan_wigner_terms.from_paulis(paulis, _require_room)
     count = 2 * encoder.modes
     _require_room(count, int(count * encoder.typical_weight))
-    images = PauliIndex(map(encoder.majorana, range(count)))
+    clashes = Clashes(encoder.image(string_from(0, [index])).letters.items() for index in range(count))
     monomials = []
     for codes, coefficient in paulis.monomials():
-        letters = [((code >> LETTER_BITS) - QUBIT_SITES, "XYZ"[(code & LETTER) - X]) for code in codes]
-        wanted = from_letters(letters)
-        mask = images.anticommuting(wanted)
+        letters = notation.PAULIS.key(codes)[0]
+        wanted, mask = from_letters(letters), clashes.of(letters)
         majoranas = bits_of(mask ^ (1 << count) - 1 if mask.bit_count() % 2 else mask)
         image = encoder.product(majoranas)
         if (image.x, image.z) != (wanted.x, wanted.z):

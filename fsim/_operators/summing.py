@@ -15,7 +15,7 @@ from fsim._kernels.simd import prefetch, shift_down
 # coefficient that is merely small is kept.
 CANCELLED = 1e-14
 
-_MULTIPLIER = 0x9E3779B97F4A7C15 - 2**64
+HASH_MULTIPLIER = 0x9E3779B97F4A7C15 - 2**64
 
 
 class _Table(NamedTuple):
@@ -30,7 +30,7 @@ class _Table(NamedTuple):
 def _first_bucket(table: _Table, factors: Indices, start: int, stop: int) -> int:
     digest = stop - start
     for at in range(start, stop):
-        digest = (digest ^ shift_down(digest, 29) ^ factors[np.uint64(at)]) * _MULTIPLIER
+        digest = (digest ^ shift_down(digest, 29) ^ factors[np.uint64(at)]) * HASH_MULTIPLIER
     return shift_down(digest, 32) & (len(table.buckets) - 1)
 
 

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 from fsim._base.errors import NotSimulableError
 from fsim._circuits.circuit import Circuit
-from fsim._comparison.adapters.form import angle_of, eighths_of
-from fsim._comparison.adapters.gates import Group, gates_in, outcomes_of
+from fsim._comparison.adapters.form import eighths_of
+from fsim._comparison.adapters.gates import Group, outcomes_of
+from fsim._encodings.cancelling import angle_of, gates_in
 from fsim._encodings.encoding import Encoding, encoder_of
 from fsim._encodings.pauli import Pauli, pauli_of
 from fsim._interop.stim import lines, noise

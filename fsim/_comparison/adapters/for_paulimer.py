@@ -13,7 +13,8 @@ from fsim._base.errors import NotSimulableError
 from fsim._base.memory import require_memory
 from fsim._circuits.circuit import Circuit
 from fsim._comparison.adapters.form import Draw, Form, Job, clifford_image, eighths_of, packed
-from fsim._comparison.adapters.gates import Group, gates_in, outcomes_of
+from fsim._comparison.adapters.gates import Group, outcomes_of
+from fsim._encodings.cancelling import gates_in
 from fsim._encodings.pauli import Pauli, on_qubit, pauli_of
 from fsim._language.gates import Role, Trait
 from fsim._language.holding import as_listing

@@ -9,6 +9,7 @@ from fsim._base.arrays import Array, Bytes
 from fsim._base.errors import NotSimulableError
 from fsim._base.turns import EIGHTH
 from fsim._circuits.circuit import Circuit
+from fsim._encodings.cancelling import angle_of
 from fsim._encodings.encoding import Encoding
 from fsim._language.angles import to_turn
 from fsim._language.gates import Role
@@ -53,10 +54,6 @@ def packed(bits: Array) -> Bytes:
 
 def first_rows(result: Bytes, count: int) -> Bytes:
     return np.array(result[:count])
-
-
-def angle_of(rotation: Instruction) -> float:
-    return rotation.args[0] if rotation.args else rotation.gate.default
 
 
 def eighths_of(rotation: Instruction) -> int | None:

@@ -1,25 +1,15 @@
-"""A circuit on qubits, one gate at a time, for the simulators that take products of Paulis."""
-
-from collections.abc import Iterator
-
-import numpy as np
+"""Noise on qubits as its outcomes, for the simulators that take products of Paulis."""
 
 from fsim._encodings.jordan_wigner import JordanWigner
 from fsim._encodings.noise import images_on
 from fsim._encodings.pauli import Pauli, pauli_of
 from fsim._language.gates import Role, Trait
-from fsim._lowering.rotations import groups_of
 from fsim._passes.base import Instruction
 
 # The targets of one gate, each as the codes of its factors.
 Group = list[list[int]]
 
 _NO_MODES = JordanWigner(0, 0)  # It leaves qubits where they are.
-
-
-def gates_in(instruction: Instruction) -> Iterator[Group]:
-    size = instruction.gate.group_size(len(instruction.args))
-    return iter(groups_of(np.asarray(instruction.targets).tolist(), size))
 
 
 def outcomes_of(noise: Instruction, group: Group, flag: int) -> tuple[list[Pauli], list[float]]:

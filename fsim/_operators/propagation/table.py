@@ -16,13 +16,13 @@ import numpy as np
 from fsim._base.arrays import Array, Floats, Indices, Integers, Structs, Words
 from fsim._kernels.compiling import inlined
 from fsim._kernels.simd import lowest_bit, popcount, shift_down
+from fsim._operators.summing import HASH_MULTIPLIER
 
 ODD_ROW = 31
 HASH = (1 << ODD_ROW) - 1
 FIRST_FIELD = 16
 PLACES_IN_A_WORD = 32
 FIRST_ROWS = 0x5555555555555555  # The lower bit of each field.
-_MULTIPLIER = 0x9E3779B97F4A7C15 - 2**64
 
 # Past `room` terms, Python looks for some to clear out. `free` counts the fields that can be handed out, `odd`
 # is set once any term may be odd, and `dropped` sums the squares of what the cutoffs have dropped.
@@ -66,7 +66,7 @@ def unsigned(index: int) -> Any:
 
 @inlined
 def scrambled(first_word: int) -> int:
-    return shift_down((first_word & HASH) * _MULTIPLIER, 32)
+    return shift_down((first_word & HASH) * HASH_MULTIPLIER, 32)
 
 
 @inlined
