@@ -14,7 +14,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
-from fsim._qec.bit_sets import bit_set, members
+from fsim._base.bit_sets import bit_set, bits_of
 from fsim._qec.evidence import CLEARLY, Choice, Doubt, Errors, Evidence, Fixed, independent
 from fsim._qec.parities import RADIUS, History, Parity
 from fsim._qec.probing import lighten
@@ -56,11 +56,11 @@ class Guess:
         return vector
 
     def _parity(self, vector: int) -> Parity:
-        return functools.reduce(operator.xor, (self._parities[index] for index in members(vector)))
+        return functools.reduce(operator.xor, (self._parities[index] for index in bits_of(vector)))
 
     def _described(self, vector: int) -> Fixed:
         history, parity, region = self._history, self._parity(vector), set[int]()
-        for index in members(vector):
+        for index in bits_of(vector):
             region ^= self._regions()[index]
         records = tuple(history.records_of(parity))
         kinds = history.is_repeat(records), history.ends_in_readout(records)
@@ -72,7 +72,7 @@ class Guess:
         They last much longer than most checks, or lead back from its last record by one record at a time.
         """
         usual = statistics.median_high(self._durations[index] for index in self._checks)
-        history, own, record = self._history, set(members(observable)), max(records)
+        history, own, record = self._history, set(bits_of(observable)), max(records)
         suspects = {index for index in own if self._durations[index] > 2 * usual}
         while (index := self._ending_with.get(record, -1)) in own and len(self._records[index]) <= 2:
             pair, record = self._records[index], self._records[index][0]

@@ -15,7 +15,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from fsim._qec.bit_sets import Echelon, bit_set, members
+from fsim._base.bit_sets import Echelon, bit_set, bits_of
 from fsim._qec.probing import distance_of
 
 CLEARLY = 0.75  # One size is clearly less than another if it is under this share of it.
@@ -65,23 +65,19 @@ def _overlap_is_odd(a: int, b: int) -> bool:
 
 def independent(parities: Iterable[Fixed], of: Iterable[Fixed] = ()) -> list[Fixed]:
     """Those that are no sum of earlier ones and of the others given."""
-    span = Echelon()
-    for parity in of:
-        span.add(parity.vector)
-    return [parity for parity in parities if span.add(parity.vector) is None]
+    span = Echelon(parity.vector for parity in of)
+    return [parity for parity in parities if span.independent(parity.vector)]
 
 
 class Choice:
     """A space of detectors, within a space of fixed parities that has the given dimension."""
 
     def __init__(self, basis: list[Fixed], dimension: int) -> None:
-        self.basis, span = basis, Echelon()
-        for parity in basis:
-            span.add(parity.vector)
+        self.basis, rows = basis, Echelon(parity.vector for parity in basis).rows
         # The space holds the vectors that have an even overlap with each of these. Equal spaces have equal ones.
-        normals = [1 << index for index in range(dimension) if index not in span.rows]
-        for highest, (row, _) in sorted(span.rows.items()):
-            normals = [normal | _overlap_is_odd(normal, row) << highest for normal in normals]
+        normals = [1 << index for index in range(dimension) if index + 1 not in rows]
+        for length, (row, _, _) in sorted(rows.items()):
+            normals = [normal | _overlap_is_odd(normal, row) << length - 1 for normal in normals]
         self.normals = tuple(normals)
 
     def holds(self, vector: int) -> bool:
@@ -142,11 +138,11 @@ class Evidence:
         """The distance under the circuit's own noise, or 0 if that cannot flip an observable unseen."""
         flipping: list[set[int]] = [set() for _ in range(self._dimension)]
         for error, (_, flipped) in enumerate(self._errors()):
-            for index in members(flipped):
+            for index in bits_of(flipped):
                 flipping[index].add(error)
 
         def errors_of(parity: Fixed) -> set[int]:
-            return functools.reduce(set.__xor__, (flipping[k] for k in members(parity.vector)), set())
+            return functools.reduce(set.__xor__, (flipping[k] for k in bits_of(parity.vector)), set())
 
         return distance_of(list(map(errors_of, choice.basis)), list(map(errors_of, self._observables)))
 
@@ -270,8 +266,8 @@ class Evidence:
                 span.add(
                     bit_set(k for k, n in enumerate(normals) if _overlap_is_odd(n, parity.vector)), 1 << index
                 )
-            if terms := span.add(bit_set(range(len(rivals)))):
-                line = functools.reduce(_sum, (basis[index] for index in members(terms)))
+            if terms := span.tag_of(bit_set(range(len(rivals)))):
+                line = functools.reduce(_sum, (basis[index] for index in bits_of(terms)))
         instead = [each for rival in rivals for each in self._beyond(rival, best)]
         return line, Doubt(line.records, instead[0].records if instead else None)
 

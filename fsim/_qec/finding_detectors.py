@@ -19,6 +19,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from fsim._base.arrays import Integers, Structs, bounds_of
+from fsim._base.bit_sets import Echelon, bit_set
 from fsim._base.errors import CircuitError, LimitError, NotSimulableError
 from fsim._base.memory import require_memory
 from fsim._language.gates import BY_NAME, Role
@@ -28,7 +29,6 @@ from fsim._language.validation import require_records
 from fsim._passes.base import Instruction, Item, Pass, items_of
 from fsim._passes.noiseless import WithoutNoise
 from fsim._program.ops import OP, Op
-from fsim._qec.bit_sets import Echelon, bit_set
 from fsim._qec.choosing import Guess
 from fsim._qec.error_model import error_model
 from fsim._qec.evidence import CLEARLY, Doubt, Errors
@@ -94,13 +94,13 @@ class _Search:
 
     def _expansion(self, records: Iterable[int]) -> set[int]:
         """The members of the basis that add up to a deterministic parity."""
-        left, members = sum(1 << record for record in records), set()
+        left, members = bit_set(records), set()
         while left:
             last = self._history.recorded[left.bit_length() - 1]
             if last not in self._basis:
                 raise TooShort
             members.add(last)
-            left ^= sum(1 << record for record in self._history.records_of(self._basis[last]))
+            left ^= bit_set(self._history.records_of(self._basis[last]))
         return members
 
     def _duration(self, last: int) -> int:
@@ -205,12 +205,10 @@ class _Search:
             parities = [parity for last, parity in self._basis.items() if last not in self._logicals]
         faults = regions(parities)
         lighten(parities, faults, lambda a, b: True)
-        span = Echelon()
-        for records in detectors:
-            span.add(bit_set(records))
+        span = Echelon(map(bit_set, detectors))
         order = sorted(range(len(parities)), key=lambda index: len(faults[index]))
         found = (self._history.records_of(parities[index]) for index in order)
-        return [records for records in found if span.add(bit_set(records)) is None], doubts
+        return [records for records in found if span.independent(bit_set(records))], doubts
 
 
 def _errors(flat: Listing, parities: list[list[int]]) -> Errors:

@@ -22,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsim._base.arrays import Struct
+from fsim._base.bit_sets import Echelon
 from fsim._kernels.dual_use import interpreted
 from fsim._program.labels import RELABELLING_OPS, identity_labels, relabel
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE
@@ -41,31 +42,6 @@ class Bit(NamedTuple):
     coins: int  # The coins that flip it, one binary digit for each.
     time: int  # The index of the instruction that makes it.
     record: int | None  # Its index in the record, or None for a reset's.
-
-
-class _Span:
-    """Gaussian elimination on the coins of bits. Bits whose coins cancel are a fixed parity."""
-
-    def __init__(self) -> None:
-        self._pivots: dict[int, tuple[int, int, Parity]] = {}
-
-    def add(self, coins: int, index: int, first: int = 0) -> Parity | None:
-        """Add the bit of this index, and return the fixed parity that it completes, if any.
-
-        `first` tells how late the bit is. Of two sums with the same highest coin, the one that begins later is kept,
-        so that parities reach back as little as they can.
-        """
-        members = frozenset([index])
-        while coins:
-            pivot = coins.bit_length()
-            if pivot not in self._pivots:
-                self._pivots[pivot] = coins, first, members
-                return None
-            other = self._pivots[pivot]
-            if other[1] < first:
-                self._pivots[pivot] = coins, first, members
-            coins, first, members = coins ^ other[0], min(first, other[1]), members ^ other[2]
-        return members
 
 
 class History:
@@ -237,8 +213,11 @@ class History:
 
     def shortest_parities(self) -> dict[int, Parity]:
         """A basis of the fixed parities in which each begins as late as it can. The keys are their last bits."""
-        span, ranks = _Span(), self._beginnings()
-        found = {index: span.add(bit.coins, index, ranks[index]) for index, bit in enumerate(self.bits)}
+        # Bits whose coins cancel are a fixed parity. The elimination keeps the latest bits in its basis.
+        span, ranks = Echelon(), self._beginnings()
+        found = {
+            index: span.add(bit.coins, Parity([index]), ranks[index]) for index, bit in enumerate(self.bits)
+        }
         return {index: parity for index, parity in found.items() if parity}
 
     def nearest_parity(self, last: int, radius: int) -> Parity | None:
@@ -256,10 +235,10 @@ class History:
             nearby = {index for index in nearby if self._wires_of[index] <= wires}
             if size == len(wires) or len(nearby) > _MOST_BITS_NEARBY:
                 break
-            span = _Span()
-            span.add(self.bits[last].coins, last)
+            span = Echelon()
+            span.add(self.bits[last].coins, Parity([last]))
             for index in sorted(nearby, reverse=True):
-                if last in (parity := span.add(self.bits[index].coins, index) or frozenset()):
+                if last in (parity := span.add(self.bits[index].coins, Parity([index])) or frozenset()):
                     return parity
             size, wires = len(wires), wires.union(*(self._neighbours[wire] for wire in wires))
         return None
