@@ -9,37 +9,22 @@ from fsim._base.turns import FULL_TURN
 from fsim._encodings.encoder import Encoder
 from fsim._encodings.noise import images_on, independent_rate
 from fsim._encodings.pauli import Coupling, Pauli, on_qubit
-from fsim._encodings.resets import reset_of, resets_everything
+from fsim._encodings.resets import reset_image, resets_everything
 from fsim._encodings.sizes import require_room
 from fsim._encodings.vacuum import vacuum_preparation
 from fsim._language.angles import snap, to_turn
 from fsim._language.gates import BY_NAME, Gate, Role, Takes, Trait
 from fsim._language.listing import Listing
-from fsim._language.targets import (
-    INDEX,
-    INDEX_LIMIT,
-    KIND,
-    MAJORANA,
-    MODE,
-    NEGATED,
-    QUBIT,
-    RECORD,
-    split_products,
-)
-from fsim._lowering.rotations import string_of
+from fsim._language.targets import INDEX, INDEX_LIMIT, KIND, MODE, NEGATED, QUBIT, RECORD, split_products
+from fsim._lowering.rotations import generators_of, string_of
+from fsim._lowering.rules import IS_NATIVE
 from fsim._passes.base import Instruction, Item, Loop, Pass, items_of
 
 # An instruction that has no line yet.
 Written = tuple[Gate, list[int], Sequence[float]]
 
-_SAME_GATE_ON_IMAGES = (
-    Role.APPLY,
-    Role.CONTROL,
-    Role.MEASURE,
-    Role.ERROR,
-    Role.CHANNEL,
-    Role.HERALDED_CHANNEL,
-)
+# The roles whose gates stay as they are, and act on the images of their products.
+_KEPT_ROLES = Role.APPLY, Role.CONTROL, Role.MEASURE, Role.ERROR, Role.CHANNEL, Role.HERALDED_CHANNEL
 
 
 def _on_products(name: str, products: Iterable[Pauli], *args: float) -> Written:
@@ -74,7 +59,7 @@ class Encoded(Pass):
         require_room(instructions, listing.targets, encoder, self._BYTES_A_FACTOR)
 
     def _moved(self, code: int) -> int:
-        """A qubit of the circuit, in its place after those of the modes."""
+        """A qubit of the circuit, numbered after those of the modes."""
         return code + self.encoder.qubits
 
     def _target(self, product: list[int]) -> list[int]:
@@ -85,11 +70,10 @@ class Encoded(Pass):
             return [QUBIT | NEGATED * image.negated | next(iter(image.letters))]
         return image.codes()
 
-    def _mode_gate(self, gate: Gate, angle: float, modes: list[int]) -> Iterator[Written]:
-        for rate, slots in gate.rotations:
-            if slots:
-                image = self.encoder.image_of([MAJORANA | 2 * modes[slot // 2] + slot % 2 for slot in slots])
-                yield _on_products("ROT", [image], snap(rate * angle) + 0.0)
+    def _as_rotations(self, gate: Gate, angle: float, sites: list[int]) -> Iterator[Written]:
+        for rate, factors in generators_of(gate, sites):
+            if factors:
+                yield _on_products("ROT", [self.encoder.image_of(factors)], snap(rate * angle) + 0.0)
             else:
                 self.phase += to_turn(rate * angle)
 
@@ -107,13 +91,12 @@ class Encoded(Pass):
         if site & KIND == QUBIT:
             yield gate, [self._moved(site)], args
             return
-        reset = reset_of(self.encoder, site & INDEX)
-        yield _coupled(reset.gather)
-        yield from (_on_qubits(name, [reset.qubit]) for name in reset.turn)
-        yield _coupled(reset.spread)
-        yield gate, [QUBIT | site & NEGATED | reset.qubit], args
-        yield from (_on_qubits(name, [reset.qubit]) for name in reset.turn_back)
-        yield _coupled(reset.gather)
+        qubit, steps = reset_image(self.encoder, site & INDEX)
+        for step in steps:
+            if step == "R":
+                yield gate, [QUBIT | site & NEGATED | qubit], args
+            else:
+                yield _on_qubits(step, [qubit]) if isinstance(step, str) else _coupled(step)
 
     def depolarizing(self, probability: float, sites: list[int]) -> Written:
         """On sites of which one or more is a mode: independent errors, as in the image for stim."""
@@ -134,14 +117,14 @@ class Encoded(Pass):
         gate, args, codes = instruction.gate, instruction.args, np.asarray(instruction.targets).tolist()
         angle = args[0] if args else gate.default
         groups = (codes[at : at + gate.arity] for at in range(0, len(codes), gate.arity))
-        if gate.role in _SAME_GATE_ON_IMAGES or (gate.role == Role.ROTATION and gate.takes is Takes.PRODUCTS):
+        if gate.role in _KEPT_ROLES or (gate.role == Role.ROTATION and gate.takes is Takes.PRODUCTS):
             yield gate, [code for product in split_products(codes) for code in self._target(product)], args
         elif gate.role in (Role.BRAID, Role.ROTATION):
             yield _on_products("ROT", map(self.encoder.image_of, groups), angle)
-        elif gate.role == Role.QUBIT_GATE:
+        elif gate.role == Role.QUBIT_GATE and IS_NATIVE[gate.code]:
             yield gate, [self._moved(code) for code in codes], args
-        elif gate.role == Role.MODE_GATE:
-            yield from (each for modes in groups for each in self._mode_gate(gate, angle, modes))
+        elif gate.role in (Role.MODE_GATE, Role.QUBIT_GATE):
+            yield from (each for sites in groups for each in self._as_rotations(gate, angle, sites))
         elif gate.role == Role.CPHASE:
             yield from (each for modes in groups for each in self._interaction(angle, modes))
         elif gate.role == Role.RESET and resets_everything(codes, self.encoder, self.listing.totals):
@@ -150,8 +133,8 @@ class Encoded(Pass):
             yield from (each for site in codes for each in self._reset(gate, args, site))
         elif gate.role in (Role.DEPOLARIZE, Role.HERALDED_ERASE):
             yield from (self._site_noise(gate, args[0], sites) for sites in groups)
-        else:
-            advice = ". HERALDED_ERASE is the nearest noise that has one" if gate.name == "LOSS" else ""
+        elif not gate.has(Trait.NEEDS_SINK) or args[0] > 0:
+            advice = ". HERALDED_ERASE is the nearest noise that has one" * gate.has(Trait.NEEDS_SINK)
             raise self.refusal(instruction, f"{gate.name} has no form on qubits{advice}")
 
     def instruction(self, instruction: Instruction) -> Iterable[Instruction]:
@@ -167,7 +150,7 @@ class Encoded(Pass):
         return result
 
     def finished(self, instructions: list[Instruction]) -> list[Instruction]:
-        """The last word on one layer, which is on qubits by now."""
+        """Takes the image of one layer. A subclass may rewrite it, say in gates on two qubits."""
         return instructions
 
     def layer(self, instructions: list[Instruction]) -> Iterable[Item]:

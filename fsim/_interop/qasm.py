@@ -88,8 +88,8 @@ class _Writer:
 
     def _parities(self) -> Iterator[str]:
         circuit = self._circuit
-        for index, (bits, place) in enumerate(zip(circuit.detectors, circuit.coordinates, strict=True)):
-            where = f" at ({', '.join(map(format_number, place))})" if place else ""
+        for index, (bits, point) in enumerate(zip(circuit.detectors, circuit.coordinates, strict=True)):
+            where = f" at ({', '.join(map(format_number, point))})" if point else ""
             yield f"// detector {index}{where}: {' ^ '.join(map(self._bit, bits)) or 0}"
         for index, bits in enumerate(circuit.observables):
             yield f"// observable {index}: {' ^ '.join(map(self._bit, bits)) or 0}"

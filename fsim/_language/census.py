@@ -59,7 +59,7 @@ def _mark(targets: Any, start: int, stop: int, seen: Any, on: bool) -> int:
 
 
 def _keys(code: int) -> tuple[int, int, int]:
-    """The two places of a factor in `seen`, which differ only for a mode, and its letter."""
+    """The two indices of a factor in `seen`, which differ only for a mode, and its letter."""
     kind, index = code & KIND, code & INDEX
     if kind == MODE:
         return 4 * index, 4 * index + 2, 1
@@ -92,11 +92,11 @@ def _check_instruction(
     mask, products, control = int(KIND_MASKS[gate]), TAKES_PRODUCTS[gate], int(ROLES[gate]) == _CONTROL
     signed = products or int(TRAITS[gate]) & _SIGNED_SITES != 0
     group = product = start
-    slot = groups = 0
+    member = groups = 0
     for at in range(start, stop):
         code = targets[at]
         kind = code & KIND
-        if not (mask >> (kind >> INDEX_BITS) & 1 or (control and kind == RECORD and slot == 0)):
+        if not (mask >> (kind >> INDEX_BITS) & 1 or (control and kind == RECORD and member == 0)):
             return Fault.KIND, at
         if code & NEGATED and (kind == RECORD or not signed):
             return Fault.NEGATED, at
@@ -115,14 +115,14 @@ def _check_instruction(
             for earlier in range(group, at):
                 if targets[earlier] == code:
                     return Fault.REPEATED, at
-        quantum = control and slot == 1 and targets[group] & KIND != RECORD
+        quantum = control and member == 1 and targets[group] & KIND != RECORD
         if quantum and _anticommute(targets, group, product, at + 1, seen):
             return Fault.ANTICOMMUTING, group
         product = at + 1
-        slot += 1
-        if slot == arity:
-            group, slot, groups = product, 0, groups + 1
-    return (Fault.COUNT, groups * arity + slot) if slot else (Fault.NONE, groups)
+        member += 1
+        if member == arity:
+            group, member, groups = product, 0, groups + 1
+    return (Fault.COUNT, groups * arity + member) if member else (Fault.NONE, groups)
 
 
 def _census(columns: Any, earlier: int, seen: Any, loops: Any, totals: Any) -> tuple[Fault, int, int]:

@@ -21,6 +21,7 @@ class Trait(IntFlag):
     RECORDS = auto()  # It adds one bit to the record for each group of targets.
     NOISE = auto()
     RANDOM_STRINGS = auto()  # All that it does to the state is to apply strings, chosen at random.
+    NEEDS_SINK = auto()  # It trades particles with a hidden mode, the sink. That is not Clifford.
     DIAGONAL = auto()  # It commutes with every occupation.
     SIGNED_SITES = auto()  # A mode or qubit among its targets may have a `!`, as a product always may.
     GROUPED_BY_ARGUMENTS = auto()  # A group has one target for each argument, but a herald's first.
@@ -74,7 +75,7 @@ _ROLE_TRAITS = {
     Role.DEPOLARIZE: _STRING_NOISE,
     Role.HERALDED_ERASE: _STRING_NOISE | Trait.RECORDS,
     Role.HERALDED_CHANNEL: _STRING_NOISE | Trait.RECORDS | Trait.GROUPED_BY_ARGUMENTS,
-    Role.LOSS: Trait.ACTS | Trait.NOISE,
+    Role.LOSS: Trait.ACTS | Trait.NOISE | Trait.NEEDS_SINK,
     Role.DETECTOR: Trait.DECLARES_PARITY,
     Role.OBSERVABLE: Trait.DECLARES_PARITY,
     Role.ANNOTATION: Trait.INERT,
@@ -115,10 +116,10 @@ Rotation = tuple[float, tuple[int, ...]]
 class Gate:
     """One entry of the gate table.
 
-    A mode gate is the product of exp(i t c P) over its `rotations` (c, slots), first to last. P is the
-    Hermitian product of the slots, where 0 and 1 are the Majoranas of the first mode and 2 and 3 those of
-    the second. A gate without an angle argument uses `default` as t. A qubit gate is the product of
-    exp(i k pi/4 P) over its `paulis` (k, P), up to a global phase, where P has a letter for each qubit.
+    A mode gate is the product of exp(i c t P) over its `rotations` (c, Majoranas), first to last. P is the
+    Hermitian product of those Majoranas, of which 0 and 1 are the first mode's and 2 and 3 the second's. A qubit
+    gate is the product of exp(i k t/2 P) over its `paulis` (k, P), up to a global phase, where P has a letter for
+    each qubit. A gate without an angle argument uses `default` as t.
 
     A gate with an angle is undone by the opposite angle. Any other names the gate that undoes it in `inverse`.
     """
@@ -152,26 +153,18 @@ def _gate(usage: str, meaning: str, role: Role, *fields: Any, **named: Any) -> G
     return Gate(usage.replace("(", " ").split()[0], usage, meaning, role, *fields, **named)
 
 
+def _unitary(usage: str, meaning: str, takes: Takes, *fields: Any, **named: Any) -> Gate:
+    role = Role.MODE_GATE if takes is Takes.MODES else Role.QUBIT_GATE
+    args, arity = Args.ANGLE if "(t)" in usage else Args.NONE, len(usage.split()) - 1
+    return _gate(usage, meaning, role, takes, arity, args, math.pi / 2, *fields, **named)
+
+
 def _mode_gate(usage: str, meaning: str, clifford: str, *rotations: Rotation, inverse: str = "") -> Gate:
-    args = Args.ANGLE if "(t)" in usage else Args.NONE
-    arity = len(usage.split()) - 1
-    return _gate(
-        usage, meaning, Role.MODE_GATE, Takes.MODES, arity, args, math.pi / 2, clifford, rotations, inverse
-    )
+    return _unitary(usage, meaning, Takes.MODES, clifford, rotations, inverse)
 
 
-def _qubit_gate(usage: str, meaning: str, *paulis: tuple[int, str], inverse: str = "") -> Gate:
-    arity = len(usage.split()) - 1
-    return _gate(
-        usage,
-        meaning,
-        Role.QUBIT_GATE,
-        Takes.QUBITS,
-        arity,
-        clifford="always",
-        inverse=inverse,
-        paulis=paulis,
-    )
+def _qubit_gate(usage: str, meaning: str, *paulis: tuple[int, str], clifford: str = "", **named: str) -> Gate:
+    return _unitary(usage, meaning, Takes.QUBITS, clifford or "always", paulis=paulis, **named)
 
 
 _HALF_BODY = "k pi/4 (fermionic at k pi/2)"
@@ -258,3 +251,4 @@ TAKES_PRODUCTS = _column([gate.takes is Takes.PRODUCTS for gate in GATES], np.bo
 TAKES_ANGLE = _column([gate.args is Args.ANGLE for gate in GATES], np.bool_)
 TRAITS = _column([_ROLE_TRAITS[gate.role] for gate in GATES])
 ACTS, IS_INERT, IS_BRACE = map(gates_with, (Trait.ACTS, Trait.INERT, Trait.BRACE))
+NEEDS_SINK = gates_with(Trait.NEEDS_SINK)

@@ -116,7 +116,7 @@ def _is_gate_of_stim(name: str) -> bool:
 
 def _advice(name: str, args: str, words: list[str]) -> str:
     if args and (rotation := _FOREIGN_ROTATION.fullmatch(name)):
-        product = "*".join(f"{letter}{{{slot}}}" for slot, letter in enumerate(rotation[1]))
+        product = "*".join(f"{letter}{{{at}}}" for at, letter in enumerate(rotation[1]))
         advice = _foreign_advice(_Counterpart(f"ROT(-t/2) {product}"), "", words)
         return f"{advice} There t is the angle of the rotation, in radians."
     if name in ("CNOT", "CY") and len(words) > 1 and words[0].lower().startswith("rec"):

@@ -31,7 +31,7 @@ from fsim._lowering.draft import (
 )
 from fsim._lowering.losses import mark_decays
 from fsim._lowering.rules import MOVES, OTHER_ANGLE, RELABELLINGS, ROTATION_PAIRS, ROTATION_RATES
-from fsim._lowering.steps import ADD_PHASE, HOLD_PHASE, Steps
+from fsim._lowering.steps import ADD_PHASE, HOLD_PHASE, Steps, uses_sink
 from fsim._lowering.string_writing import (
     write_generator,
     write_identity,
@@ -46,7 +46,7 @@ from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
 from fsim._program.ops import FINISHED, Op
 from fsim._program.program import Program, trimmed
 
-_S, _S_DAG, _CX, _CZ, _LOSS = (BY_NAME[name].code for name in ("S", "S_DAG", "CX", "CZ", "LOSS"))
+_S, _S_DAG, _CX, _CZ = (BY_NAME[name].code for name in ("S", "S_DAG", "CX", "CZ"))
 _PLUS, _YES, _NO = np.int64(0), np.True_, np.False_  # numba would compile afresh for each plain literal.
 _MINUS_I: Any = np.int64(3)
 _FERMIONIC = MOVES["arity"] > 0
@@ -135,11 +135,8 @@ def _write_rotations(draft: Draft, step: Struct, targets: Indices) -> int:
     for at in range(step["start"], step["stop"], arity):
         for term in range(arity):
             negated, a, b = ROTATION_PAIRS[gate, term]
-            first = (
-                SPARE
-                if arity == 1 and a == SPARE_FIELD
-                else FIRST_MAJORANA_ROW + 2 * targets[at + a // 2] + a % 2
-            )
+            is_spare = arity == 1 and a == SPARE_FIELD
+            first = SPARE if is_spare else FIRST_MAJORANA_ROW + 2 * targets[at + a // 2] + a % 2
             second = FIRST_MAJORANA_ROW + 2 * targets[at + b // 2] + b % 2
             string = write_rows(draft.strings, string, first, second, 3 + 2 * negated)
     return string
@@ -247,7 +244,7 @@ def _write_heralded(draft: Draft, step: Struct, targets: Indices, group: int) ->
 
 @subroutine
 def _add_losses(draft: Draft, step: Struct, targets: Indices, probability: float) -> None:
-    """SINGLE(t) with sin(t)^2 = probability into the layout's last mode, which is empty and is then reset."""
+    """SINGLE(t) with sin(t)^2 = probability into the sink, which is empty and is then reset."""
     strings, sink = draft.strings, draft.strings.first_qubit_row - 2
     half_angle = math.atan2(math.sqrt(probability), math.sqrt(1 - probability)) / 2
     for at in range(step["start"], step["stop"]):
@@ -353,8 +350,8 @@ def _with_erasure_weights(program: Program, listing: Listing) -> Program:
 
 
 def with_room_for_loss(size: Layout, listing: Listing) -> Layout:
-    """The layout that a listing runs on. Lost particles go to a mode beyond all those in use."""
-    return Layout(size.modes + bool((listing.gates == _LOSS).any()), size.qubits)
+    """The layout that a listing runs on. The sink, to which lost particles go, is a mode beyond those in use."""
+    return Layout(size.modes + bool(uses_sink(listing).any()), size.qubits)
 
 
 def assemble(steps: Steps, listing: Listing, layout: Layout) -> Lowered:

@@ -12,7 +12,7 @@ import numpy as np
 from fsim._base.arrays import Bytes, Indices, Integers, Struct, Structs
 from fsim._base.turns import EIGHTH, FULL_TURN, QUARTER, TOLERANCE
 from fsim._kernels.compiling import inlined, kernel, subroutine
-from fsim._language.gates import ACTS, PHASE, ROLES, TAKES_PRODUCTS, Role, Trait, gates_with
+from fsim._language.gates import ACTS, NEEDS_SINK, PHASE, ROLES, TAKES_PRODUCTS, Role, Trait, gates_with
 from fsim._language.targets import INDEX, KIND, MAJORANA, MODE, RECORD
 from fsim._lowering.rules import MOVES, OTHER_ANGLE, RELABELLINGS
 from fsim._lowering.steps import ADD_PHASE, HOLD_PHASE
@@ -68,14 +68,8 @@ def emit(out: Output, gate: int, start: int, stop: int, turn: int, origin: int) 
             last["stop"] = stop
             return
         step = out.table[count]
-        step["gate"], step["start"], step["stop"], step["turn"], step["origin"] = (
-            gate,
-            start,
-            stop,
-            turn,
-            origin,
-        )
-        step["passes"] = 0
+        step["gate"], step["start"], step["stop"] = gate, start, stop
+        step["turn"], step["origin"], step["passes"] = turn, origin, 0
     out.length[0] = count + 1
 
 
@@ -212,7 +206,7 @@ def carry(pending: Pending, out: Output, table: Structs, targets: Indices) -> tu
         if (gate == _PHASE and turn % QUARTER) or (role == Role.ROTATION and k == OTHER_ANGLE):
             verdict = _carry_phases(pending, out, step, targets)
         elif (
-            role == Role.LOSS
+            NEEDS_SINK[gate]
             or (role == Role.MODE_GATE and RELABELLINGS[gate, k] < 0)
             or (role == Role.CPHASE and turn % (FULL_TURN // 2))
         ):

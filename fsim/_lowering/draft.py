@@ -14,10 +14,8 @@ from fsim._program.ops import OP, Op
 from fsim._program.program import head_start
 
 OPS, STRINGS, ORIGIN, FIRST_LONG, LEAVES_FOCK = range(5)
-SINGLY, IN_PAIRS = (
-    np.int64(1),
-    np.int64(2),
-)  # Sizes of groups. numba would compile afresh for each plain literal.
+# Sizes of groups. numba would compile afresh for each plain literal.
+SINGLY, IN_PAIRS = np.int64(1), np.int64(2)
 
 
 class Draft(NamedTuple):

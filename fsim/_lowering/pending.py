@@ -15,7 +15,7 @@ from fsim._base.arrays import Bools, Indices, Integers, Structs
 from fsim._base.memory import require_memory
 from fsim._base.turns import EIGHTH, FULL_TURN
 from fsim._kernels.dual_use import DualUse
-from fsim._language.gates import REPEAT, ROLES, Role
+from fsim._language.gates import NEEDS_SINK, REPEAT, ROLES, Role
 from fsim._language.listing import outer_loops
 from fsim._language.targets import modes_named
 from fsim._lowering.carrying import DEFINITE, PASSED, UNKNOWN, Output, Pending, carry
@@ -60,7 +60,7 @@ def off_clifford(table: Structs) -> Bools:
     mode_gates = (roles == Role.MODE_GATE) & (RELABELLINGS[table["gate"], k] < 0)
     rotations = (roles == Role.ROTATION) & (k == OTHER_ANGLE)
     interactions = (roles == Role.CPHASE) & (table["turn"] % (FULL_TURN // 2) != 0)
-    return mode_gates | rotations | interactions | (roles == Role.LOSS)
+    return mode_gates | rotations | interactions | NEEDS_SINK[table["gate"]]
 
 
 def nothing_pending(modes: int) -> Pending:

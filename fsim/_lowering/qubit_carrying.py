@@ -20,6 +20,7 @@ from fsim._kernels.compiling import inlined, kernel, subroutine
 from fsim._language.gates import ACTS, BY_NAME, GATES, ROLES, TAKES_PRODUCTS, Role, Trait, gates_with
 from fsim._language.targets import INDEX, INDEX_BITS, KIND, NEGATED, PAULI_X, PAULI_Z, QUBIT, RECORD
 from fsim._lowering.carrying import DEFINITE, NOT_CLIFFORD, PASSED, UNKNOWN, Output, Pending, emit, exchange
+from fsim._lowering.rules import IS_NATIVE
 from fsim._lowering.target_reading import product_end
 
 # A qubit's flags hold its axis above DEFINITE and UNKNOWN. DEFINITE means that it is in an eigenstate of the axis.
@@ -44,16 +45,10 @@ def _image(axis: int, rotations: list[tuple[int, int]]) -> int:
 
 
 _BY_ROTATION = np.array([[[_image(axis, [(k, q)]) for axis in range(3)] for k in range(4)] for q in range(3)])
-_TURNS_ONE_QUBIT = np.array([bool(gate.paulis) and gate.arity == 1 for gate in GATES])
-_BY_GATE = np.array(
-    [
-        [
-            _image(axis, [(k, "XYZ".index(word)) for k, word in gate.paulis if len(word) == 1])
-            for axis in range(3)
-        ]
-        for gate in GATES
-    ]
-)
+_TURNS_ONE_QUBIT = np.array([bool(gate.paulis) and gate.arity == 1 for gate in GATES]) & IS_NATIVE
+_BY_GATE = np.zeros((len(GATES), 3), np.int64)
+for _code in np.flatnonzero(_TURNS_ONE_QUBIT):
+    _BY_GATE[_code] = [_image(a, [(k, "XYZ".index(P)) for k, P in GATES[_code].paulis]) for a in range(3)]
 
 
 def _qubit_indices(codes: Indices) -> Indices:

@@ -2,7 +2,7 @@
 
 from fsim._base.errors import NotSimulableError
 from fsim._language.angles import nearby_multiple
-from fsim._language.gates import REPEAT, Args, Role
+from fsim._language.gates import REPEAT, Args, Trait
 from fsim._language.listing import Listing
 from fsim._language.printer import quote_instruction
 from fsim._lowering.pending import EARLIER, Interference
@@ -34,6 +34,6 @@ def refusal(listing: Listing, clash: Interference, consequence: str) -> NotSimul
         effect = ""
     line = int(listing.lines[instruction])
     message = f"{listing.source.place(line)}: {subject} is not a Majorana Clifford{effect}. {consequence}"
-    if listing.gate(instruction).role == Role.LOSS:
+    if listing.gate(instruction).has(Trait.NEEDS_SINK):
         message += "\nHERALDED_ERASE is the Clifford model of a lost particle."
     return NotSimulableError(message + angle_hint(listing, instruction), line)

@@ -1,12 +1,15 @@
 """Gates as rotations exp(i t P) about strings, up to a global phase."""
 
+import math
 from collections.abc import Iterator
+from fractions import Fraction
 
 from fsim._algebra.majorana_string import MajoranaString, factors_of, string_from
 from fsim._base.turns import FULL_TURN
 from fsim._language.gates import Gate
-from fsim._language.targets import split_products
-from fsim._lowering.composite import rotations_of_gate
+from fsim._language.targets import INDEX, MAJORANA, PAULI_X, PAULI_Y, PAULI_Z, split_products
+
+_PAULI_KINDS = {"X": PAULI_X, "Y": PAULI_Y, "Z": PAULI_Z}
 
 Rotation = tuple[MajoranaString, int]
 
@@ -29,6 +32,15 @@ def controlled_phase(
     return [(first, -(turn // 4)), (second, -(turn // 4)), (first * second, turn // 4)]
 
 
-def gate_rotations(gate: Gate, turn: int, sites: list[int]) -> list[Rotation]:
-    """Of one mode gate or qubit gate."""
-    return [(string_of(codes), angle) for codes, angle in rotations_of_gate(gate, turn, sites)]
+def generators_of(gate: Gate, sites: list[int]) -> Iterator[tuple[float, list[int]]]:
+    """One mode gate or qubit gate as exp(i c t P), first to last: c, and the target codes of P's factors."""
+    for rate, majoranas in gate.rotations:
+        yield rate, [MAJORANA | 2 * sites[own // 2] + own % 2 for own in majoranas]
+    for k, word in gate.paulis:
+        letters = zip(word, sites, strict=True)
+        yield k / 2, [_PAULI_KINDS[letter] | site & INDEX for letter, site in letters if letter != "I"]
+
+
+def gate_rotations(gate: Gate, turn: int, sites: list[int]) -> list[tuple[list[int], int]]:
+    """The same at the angle t of a turn, without the global phase: the factors of each P, and c t as a turn."""
+    return [(codes, math.floor(Fraction(rate) * turn)) for rate, codes in generators_of(gate, sites) if codes]

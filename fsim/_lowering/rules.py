@@ -30,11 +30,9 @@ def angle_class(turns: Integers) -> Integers:
     return np.where(turns % EIGHTH, OTHER_ANGLE, turns // EIGHTH)
 
 
-def slot_pairs(gate: Gate) -> list[tuple[float, int, int]]:
+def _rotated_pairs(gate: Gate) -> list[tuple[float, int, int]]:
     """A mode gate's rotations as (c, a, b), about -i g_a g_b, with the spare Majorana in the odd ones."""
-    return [
-        (c, slots[0] if len(slots) == 2 else SPARE_FIELD, slots[-1]) for c, slots in gate.rotations if slots
-    ]
+    return [(c, own[0] if len(own) == 2 else SPARE_FIELD, own[-1]) for c, own in gate.rotations if own]
 
 
 def _relabelling(action: Array) -> int:
@@ -51,7 +49,7 @@ def _relabelling(action: Array) -> int:
 
 def _majorana_action(gate: Gate, angle: float) -> Array:
     action = np.eye(4)
-    for c, a, b in slot_pairs(gate):
+    for c, a, b in _rotated_pairs(gate):
         cos, sin = math.cos(2 * c * angle), math.sin(2 * c * angle)
         action[a], action[b] = cos * action[a] + sin * action[b], cos * action[b] - sin * action[a]
     return action
@@ -59,10 +57,9 @@ def _majorana_action(gate: Gate, angle: float) -> Array:
 
 def _unitary(gate: Gate, angle: float) -> Complexes:
     unitary = identity = np.eye(1 << gate.arity, dtype=np.complex128)
-    for c, slots in gate.rotations:
-        string = (-1j) ** (len(slots) // 2) * reduce(
-            np.matmul, [_MAJORANAS[gate.arity][s] for s in slots], identity
-        )
+    majoranas = _MAJORANAS[gate.arity]
+    for c, own in gate.rotations:
+        string = (-1j) ** (len(own) // 2) * reduce(np.matmul, [majoranas[j] for j in own], identity)
         unitary = (math.cos(c * angle) * identity + 1j * math.sin(c * angle) * string) @ unitary
     return unitary
 
@@ -88,7 +85,7 @@ ROTATION_RATES = np.zeros(len(GATES))
 ROTATION_PAIRS = np.full((len(GATES), 2, 3), -1)
 
 
-# Gates that ops or relabellings stand for. Any other is taken apart into its rotations: see `composite.py`.
+# Gates that ops or relabellings stand for. Any other is taken apart into its rotations: see `steps.py`.
 IS_NATIVE = np.array([not gate.rotations and not gate.paulis for gate in GATES])
 
 
@@ -100,20 +97,18 @@ def _moves_whole_modes(relabelling: int) -> bool:
 
 def _rotates_evenly(gate: Gate) -> bool:
     """Whether a gate with an angle rotates one disjoint pair a mode, and all at the same rate."""
-    pairs = slot_pairs(gate)
-    slots = {slot for _, a, b in pairs for slot in (a, b)}
-    return len(slots) == 2 * len(pairs) == 2 * gate.arity and len({abs(c) for c, _, _ in pairs}) == 1
+    pairs = _rotated_pairs(gate)
+    reached = {j for _, a, b in pairs for j in (a, b)}
+    return len(reached) == 2 * len(pairs) == 2 * gate.arity and len({abs(c) for c, _, _ in pairs}) == 1
 
 
 def _add_mode_gate(gate: Gate) -> None:
     """Fill in a gate's entries, if the tables can describe it at every angle that it takes."""
     takes_angle = gate.args is Args.ANGLE
-    if gate.arity > 2 or any(
-        len(slots) > 2 or (gate.arity, len(slots)) == (2, 1) for _, slots in gate.rotations
-    ):
+    if gate.arity > 2 or any(len(own) > 2 or (gate.arity, len(own)) == (2, 1) for _, own in gate.rotations):
         return
     # At the other multiples of pi/4, a gate of rate 1/2 is not Clifford.
-    rate = max(abs(c) for c, _, _ in slot_pairs(gate))
+    rate = max(abs(c) for c, _, _ in _rotated_pairs(gate))
     if takes_angle and not (_rotates_evenly(gate) and rate in (0.5, 1)):
         return
     classes = range(0, 8, int(1 / rate)) if takes_angle else [round(gate.default * 4 / math.pi) % 8]
@@ -126,7 +121,7 @@ def _add_mode_gate(gate: Gate) -> None:
         MOVES[gate.code, k] = _move(gate, k * math.pi / 4) if k % 2 == 0 else 0
     if takes_angle:
         ROTATION_RATES[gate.code] = rate
-        ROTATION_PAIRS[gate.code, : gate.arity] = [(c < 0, a, b) for c, a, b in slot_pairs(gate)]
+        ROTATION_PAIRS[gate.code, : gate.arity] = [(c < 0, a, b) for c, a, b in _rotated_pairs(gate)]
 
 
 def _fill_tables() -> None:
@@ -135,9 +130,8 @@ def _fill_tables() -> None:
             _add_mode_gate(gate)
     MOVES[PHASE.code] = 0, 0, 1, 0, 0, 0, 0, 0  # `moves_of` fills in its angle.
     for name, action in {"X": np.diag([1, -1]), "Y": -np.eye(2), "Z": np.diag([-1, 1]), "H": _X}.items():
-        RELABELLINGS[BY_NAME[name].code] = _relabelling(
-            np.block([[action, np.zeros((2, 2))], [np.eye(4)[2:]]])
-        )
+        padded = np.block([[action, np.zeros((2, 2))], [np.eye(4)[2:]]])
+        RELABELLINGS[BY_NAME[name].code] = _relabelling(padded)
     IS_NATIVE[[BY_NAME[name].code for name in ("X", "Y", "Z", "H", "S", "S_DAG", "CX", "CZ")]] = True
 
 

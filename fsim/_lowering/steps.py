@@ -8,10 +8,11 @@ import numpy as np
 from fsim._base.arrays import Bools, Indices, Structs, bounds_of, ranges
 from fsim._base.turns import FULL_TURN, snap_turns, to_radians
 from fsim._language.angles import to_turn, to_turns
-from fsim._language.gates import ACTS, BY_NAME, DEFAULTS, GATES, REPEAT, TAKES_ANGLE
+from fsim._language.gates import ACTS, BY_NAME, DEFAULTS, GATES, NEEDS_SINK, REPEAT, TAKES_ANGLE
 from fsim._language.listing import Listing
+from fsim._language.targets import JOINED
 from fsim._language.validation import validated
-from fsim._lowering.composite import rotations_of_gate
+from fsim._lowering.rotations import gate_rotations
 from fsim._lowering.rules import IS_NATIVE
 
 # `turn` is a gate's angle, and `passes` a REPEAT's count. `origin` is the instruction of the listing that the step came from.
@@ -55,17 +56,23 @@ def _taken_apart(steps: Steps) -> Steps:
             continue
         gate = GATES[code]
         for sites in steps.targets[start:stop].reshape(-1, gate.arity).tolist():
-            for product, angle in rotations_of_gate(gate, turn, sites):
+            for product, angle in gate_rotations(gate, turn, sites):
                 at = len(steps.targets) + len(codes)
                 table.append((_ROT, at, at + len(product), angle % FULL_TURN, 0, origin))
-                codes += product
+                codes += [factor | JOINED for factor in product[:-1]] + product[-1:]
     rotated = np.array(table, STEP)
     rotated["turn"] = snap_turns(rotated["turn"])
     return Steps(rotated, np.append(steps.targets, np.array(codes, np.int32)))
 
 
+def uses_sink(listing: Listing) -> Bools:
+    """Which instructions trade particles with the sink. With the probability 0, such a gate is nothing."""
+    needs = NEEDS_SINK[listing.gates]
+    return needs & (listing.leading_args() > 0) if needs.any() else needs
+
+
 def steps_of(listing: Listing) -> Steps:
-    """The instruction of a listing, but for gates with no targets."""
+    """The instructions of a listing, but for gates with no targets and losses that never happen."""
     gates = listing.gates
     table = np.zeros(listing.size, STEP)
     table["gate"], table["origin"], table["turn"] = gates, np.arange(listing.size), DEFAULT_TURNS[gates]
@@ -75,7 +82,7 @@ def steps_of(listing: Listing) -> Steps:
         angles, loops = TAKES_ANGLE[gates] & (listing.arg_bounds[1:] > firsts), gates == REPEAT.code
         table["turn"][angles] = to_turns(listing.args[firsts[angles]])
         table["passes"][loops] = listing.args[firsts[loops]]
-    idle = (table["start"] == table["stop"]) & ACTS[gates]
+    idle = (table["start"] == table["stop"]) & ACTS[gates] | NEEDS_SINK[gates] & ~uses_sink(listing)
     steps = Steps(table[~idle] if idle.any() else table, listing.targets)
     return steps if IS_NATIVE[gates].all() else _taken_apart(steps)
 
@@ -84,11 +91,8 @@ def listing_of_steps(steps: Steps) -> Listing:
     """The listing of steps that are gates alone. Default angles are left out."""
     gates, turns = steps.table["gate"], steps.table["turn"]
     explicit = TAKES_ANGLE[gates] & (turns != DEFAULT_TURNS[gates])
-    columns = (
-        bounds_of(steps.table["stop"] - steps.table["start"]),
-        bounds_of(explicit),
-        np.arange(1, len(gates) + 1),
-    )
+    sizes = steps.table["stop"] - steps.table["start"]
+    columns = bounds_of(sizes), bounds_of(explicit), np.arange(1, len(gates) + 1)
     angles = to_radians(snap_turns(turns[explicit]))
     return validated(Listing(gates.astype(np.uint8), *columns, steps.own_targets(), angles))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fsim._base.arrays import Bools, Structs
+from fsim._base.arrays import Bools, Integers, Structs
 
 
 class Op(IntEnum):
@@ -35,7 +35,7 @@ class Op(IntEnum):
     END = auto()
     HOLD_PHASE = auto()  # Note that a phase waits on mode `start`. param: the phase, as a turn.
     ADD_PHASE = auto()  # Add to the phase noted for mode `start`. param: the phase, as a turn.
-    LEAK = auto()  # A ROTATION into an empty mode. It is noise, so the reference shot leaves it out.
+    LEAK = auto()  # A ROTATION that reaches the sink. It is noise, so the reference shot leaves it out.
     DECAY = auto()  # With the probability, RESET a mode. Its occupation must be definite. It is noise too.
 
 
@@ -46,7 +46,10 @@ class OpTrait(IntFlag):
     UNITARY = auto()  # It does the same in every shot, and reports nothing.
     NEEDS_ENGINE = auto()  # It does more to the state than change its labels.
     MEASURES = auto()
+    RECORDS = auto()  # It adds one bit to the record for each group.
     NOISE = auto()
+    ANY_ANGLE = auto()  # It rotates about each of its strings by `angle`, which need not be a Clifford one.
+    DECLARES_PARITY = auto()
 
 
 _RELABELS = OpTrait.ON_SITES | OpTrait.UNITARY
@@ -61,22 +64,22 @@ _TRAITS = {
     Op.CX: OpTrait.ON_SITES | OpTrait.UNITARY | OpTrait.NEEDS_ENGINE,
     Op.CZ: OpTrait.ON_SITES | OpTrait.UNITARY | OpTrait.NEEDS_ENGINE,
     Op.CLIFFORD_ROTATION: _ROTATES,
-    Op.ROTATION: _ROTATES,
+    Op.ROTATION: _ROTATES | OpTrait.ANY_ANGLE,
     Op.APPLY: OpTrait.ON_STRINGS | OpTrait.UNITARY,
     Op.FEEDBACK: OpTrait.ON_STRINGS,
-    Op.MEASURE: _MEASURES,
-    Op.MEASURE_RESET: _MEASURES,
+    Op.MEASURE: _MEASURES | OpTrait.RECORDS,
+    Op.MEASURE_RESET: _MEASURES | OpTrait.RECORDS,
     Op.RESET: _MEASURES,
     Op.DEPOLARIZE: OpTrait.ON_STRINGS | OpTrait.NOISE,
     Op.CHANNEL: OpTrait.ON_STRINGS | OpTrait.NOISE,
-    Op.HERALD: OpTrait.ON_STRINGS | OpTrait.NOISE,
-    Op.DETECTOR: OpTrait.ON_SITES,
-    Op.OBSERVABLE: OpTrait.ON_SITES,
+    Op.HERALD: OpTrait.ON_STRINGS | OpTrait.NOISE | OpTrait.RECORDS,
+    Op.DETECTOR: OpTrait.ON_SITES | OpTrait.DECLARES_PARITY,
+    Op.OBSERVABLE: OpTrait.ON_SITES | OpTrait.DECLARES_PARITY,
     Op.LOOP: OpTrait.NONE,
     Op.END: OpTrait.NONE,
     Op.HOLD_PHASE: OpTrait.NONE,
     Op.ADD_PHASE: OpTrait.NONE,
-    Op.LEAK: OpTrait.ON_STRINGS | OpTrait.NOISE | OpTrait.NEEDS_ENGINE,
+    Op.LEAK: OpTrait.ON_STRINGS | OpTrait.NOISE | OpTrait.NEEDS_ENGINE | OpTrait.ANY_ANGLE,
     Op.DECAY: OpTrait.ON_STRINGS | OpTrait.NOISE | OpTrait.NEEDS_ENGINE,
 }
 
@@ -115,6 +118,14 @@ def _mask(ops: Iterable[Op]) -> Bools:
 def ops_with(trait: OpTrait) -> Bools:
     """Which ops have a trait, by code."""
     return _mask(op for op in Op if trait in _TRAITS[op])
+
+
+_RECORDS = ops_with(OpTrait.RECORDS)
+
+
+def bits_recorded(ops: Structs) -> Integers:
+    """How many bits each op adds to the record."""
+    return (ops["stop"] - ops["start"]) // ops["group"] * _RECORDS[ops["code"]]
 
 
 class UnknownOp(RuntimeError):

@@ -19,7 +19,7 @@ class Work(NamedTuple):
     sites: float  # Targets of the ops that relabel, and of detectors.
     factors: float  # Factors of the strings that are rotated, entangled or measured.
     measurements: float  # Resets included.
-    channels: float  # Places where noise may strike.
+    channels: float  # Chances for noise to strike.
     faults: float  # How many of them are expected to.
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from fsim._algebra.majorana_string import MajoranaString
 from fsim._base.arrays import Integers, Struct, Structs, ranges
 from fsim._base.errors import NotSimulableError
-from fsim._language.gates import BY_NAME, ROLES, Role, Trait, gates_with
+from fsim._language.gates import BY_NAME, ROLES, Role
 from fsim._language.listing import Listing
 from fsim._language.printer import error_in_instruction
 from fsim._language.targets import (
@@ -33,17 +33,17 @@ from fsim._lowering.folding import is_long
 from fsim._lowering.lower import folded_steps, without_phases
 from fsim._lowering.pending import Interference
 from fsim._lowering.refusals import refusal
+from fsim._lowering.steps import uses_sink
 from fsim._passes.base import Instruction, Item, Pass
 from fsim._program.layout import Layout
-from fsim._program.ops import Op, OpTrait, ops_with
+from fsim._program.ops import Op, OpTrait, bits_recorded, ops_with
 from fsim._program.program import Program, string_bounds
 from fsim._program.rows import hermitian_product
 from fsim._program.tracing import MASK_BITS, TRACED_OPS
 
 SHIFT_COORDS = BY_NAME["SHIFT_COORDS"]
 _IS_SPLIT = ops_with(OpTrait.MEASURES) | ops_with(OpTrait.NOISE)
-_IS_OTHER_NOISE = gates_with(Trait.NOISE) & ~gates_with(Trait.RANDOM_STRINGS)
-_RECORDING_OPS = [Op.MEASURE, Op.MEASURE_RESET, Op.HERALD]
+records_made = bits_recorded  # Here that is 0 or 1 for each op.
 
 
 class Traceable(NamedTuple):
@@ -69,11 +69,6 @@ class Traceable(NamedTuple):
                 rows ^= set(self.rows_of(int(op["start"]) + member))
         users_rows = sorted(row for row in rows if row < self.layout.rows)
         return hermitian_product(users_rows, self.layout.first_qubit_row)
-
-
-def records_made(ops: Structs) -> Integers:
-    """How many bits each op of a Traceable adds to the record."""
-    return np.isin(ops["code"], _RECORDING_OPS).astype(np.int64)
 
 
 class _WithoutWideHeralds(Pass):
@@ -131,7 +126,7 @@ def _one_op_each(ops: Structs) -> Structs:
 
 def traceable(listing: Listing) -> Traceable:
     """Lower a Clifford circuit, or say which line is not one."""
-    for instruction in np.flatnonzero(_IS_OTHER_NOISE[listing.gates])[:1]:
+    for instruction in np.flatnonzero(uses_sink(listing))[:1]:
         cause = "this noise is not Clifford, so it has no error model. HERALDED_ERASE is a loss that has one"
         raise error_in_instruction(NotSimulableError, listing, int(instruction), cause)
     users_layout = Layout(listing.totals.modes, listing.totals.qubits)

@@ -49,9 +49,9 @@ def _as_01(packed: Bytes, columns: int) -> Bytes:
 
 def _hits(packed: Bytes) -> tuple[Integers, Integers]:
     """The shot and the column of each set bit, in order."""
-    shots, places = np.nonzero(packed)
-    which, bits = np.nonzero(np.unpackbits(packed[shots, places][:, None], axis=1, bitorder="little"))
-    return shots[which], 8 * places[which] + bits
+    shots, offsets = np.nonzero(packed)
+    which, bits = np.nonzero(np.unpackbits(packed[shots, offsets][:, None], axis=1, bitorder="little"))
+    return shots[which], 8 * offsets[which] + bits
 
 
 def _as_r8(packed: Bytes, columns: int) -> Bytes:

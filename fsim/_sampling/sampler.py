@@ -15,7 +15,7 @@ from fsim._stored import Data, Storable
 
 
 class Sampler(Storable):
-    """A sampler is stored as its circuit and its place in the random stream."""
+    """A sampler is stored as its circuit and its position in the random stream."""
 
     _detects: ClassVar[bool]
     _circuit: ListingHolder

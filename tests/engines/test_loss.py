@@ -95,6 +95,34 @@ def test_a_loss_that_never_happens_changes_neither_the_engine_nor_a_sample(engin
     assert records_of_simulators(lossy, 1)[1] == engine
 
 
+NEVER_LOST = {
+    "to_stim": lambda circuit: circuit.to_stim(),
+    "encoded": lambda circuit: circuit.encoded("bravyi_kitaev"),
+    "decomposed": lambda circuit: circuit.encoded("parity", decompose=True),
+    "error model": lambda circuit: circuit.detector_error_model(),
+    "decomposed error model": lambda circuit: circuit.detector_error_model(decompose_errors=True),
+    "with_detectors": lambda circuit: circuit.with_detectors().detector_error_model(),
+    "shortest_error": lambda circuit: len(circuit.shortest_error()),
+    "to_qasm": lambda circuit: (
+        circuit.without_noise() + ("LOSS(0) 1" if "LOSS" in str(circuit) else "")
+    ).to_qasm(),
+}
+
+
+@pytest.mark.parametrize("name", NEVER_LOST)
+def test_a_loss_that_never_happens_changes_no_export_and_no_analysis(name):
+    text = "HALF 0\nREPEAT 3 {\nFSWAP 0 1\n%sERROR(0.1) g0*g2\n}\nM 0 1\nDETECTOR rec[-1] rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    plain, lossy = (NEVER_LOST[name](fsim.Circuit(text % loss)) for loss in ("", "LOSS(0) 0 1\n"))
+    assert lossy == plain
+
+
+def test_a_single_loss_that_never_happens_only_names_its_mode():
+    sim = fsim.Simulator()
+    sim.do("HALF 0")
+    sim.do("LOSS(0) 0 2")
+    assert (sim.engine, sim.occupations().tolist()) == ("pairing", [1, 0, 0])
+
+
 def test_a_loop_is_raised_to_its_power_past_a_loss_that_never_happens():
     sim = fsim.Simulator()
     sim.do("HALF 0\nREPEAT 100000000001 {\nFSWAP 0 1\nLOSS(0) 0 2\n}")

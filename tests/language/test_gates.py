@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 import fsim
-from fsim._language.gates import GATES, Args, Role
+from fsim._base.turns import FULL_TURN
+from fsim._language.angles import to_turn
+from fsim._language.gates import GATES, Args, Role, _qubit_gate
+from fsim._language.targets import QUBIT
+from fsim._lowering.rotations import gate_rotations, string_of
 from tests.support import dense
 from tests.support.checks import assert_follows
 
@@ -46,3 +50,14 @@ def test_a_gate_acts_as_its_matrix(line):
 
 def stim_matrix(circuit):
     return circuit.to_stim().to_tableau().to_unitary_matrix(endian="big")
+
+
+@pytest.mark.parametrize("angle", [0.7, -2.0, 7.0])
+def test_a_new_qubit_gate_may_take_an_angle(angle):
+    """No gate of the table does, so this one stands outside it."""
+    gate = _qubit_gate("RXY(t) qJ qK", "exp(-i t/2 XJ YK)", (-1, "XY"))
+    ((codes, turn),) = gate_rotations(gate, to_turn(angle), [QUBIT | 1, QUBIT | 0])
+    space = dense.space(0, 2)
+    rotation = dense.exp_i(2 * np.pi * turn / FULL_TURN * space.product(string_of(codes)))
+    assert gate.args is Args.ANGLE
+    dense.assert_equal_up_to_phase(rotation, dense.exp_i(-angle / 2 * space.product("Y0*X1")))

@@ -12,7 +12,7 @@ from fsim._encodings.encoder import Encoder
 from fsim._encodings.encoding import Encoding, encoder_of
 from fsim._encodings.jordan_wigner import JordanWigner
 from fsim._encodings.pauli import Pauli
-from fsim._encodings.resets import reset_of, resets_everything
+from fsim._encodings.resets import reset_image, resets_everything
 from fsim._encodings.sizes import require_room
 from fsim._encodings.vacuum import vacuum_preparation
 from fsim._interop.stim import lines, noise
@@ -22,15 +22,7 @@ from fsim._language.gates import END, GATES, REPEAT, Gate, Role
 from fsim._language.listing import Listing
 from fsim._language.pauli_channels import channel_qubits
 from fsim._language.printer import error_in_instruction
-from fsim._language.targets import (
-    INDEX,
-    KIND,
-    MODE,
-    NEGATED,
-    RECORD,
-    format_targets,
-    split_products,
-)
+from fsim._language.targets import INDEX, KIND, MODE, NEGATED, RECORD, format_targets, split_products
 from fsim._lowering.folding import has_free_phase, is_long
 from fsim._lowering.lower import folded_steps, without_phases
 from fsim._lowering.pending import Interference
@@ -108,13 +100,12 @@ class _Exporter:
             return
         for code in codes:
             if code & KIND == MODE and not self._is_jordan_wigner:
-                reset = reset_of(self._encoder, code & INDEX)
-                yield from lines.couple(reset.gather)
-                yield from (f"{name} {reset.qubit}" for name in reset.turn)
-                yield from lines.couple(reset.spread)
-                yield f"{head} {'!' * bool(code & NEGATED)}{reset.qubit}"
-                yield from (f"{name} {reset.qubit}" for name in reset.turn_back)
-                yield from lines.couple(reset.gather)
+                qubit, steps = reset_image(self._encoder, code & INDEX)
+                for step in steps:
+                    if step == "R":
+                        yield f"{head} {'!' * bool(code & NEGATED)}{qubit}"
+                    else:
+                        yield from [f"{step} {qubit}"] if isinstance(step, str) else lines.couple(step)
                 continue
             if code & KIND == MODE and code & INDEX:  # Emptying a mode applies its whole string.
                 yield "CZ " + " ".join([f"{code & INDEX} {k}" for k in range(code & INDEX)])
@@ -156,15 +147,6 @@ def clifford_steps(listing: Listing) -> Steps:
         raise refusal(listing, clash, "stim has no circuit for that.") from None
 
 
-def _require_no_loss(listing: Listing) -> None:
-    is_loss = np.array([gate.name == "LOSS" for gate in GATES])
-    for instruction in np.flatnonzero(is_loss[listing.gates] & (np.diff(listing.target_bounds) > 0))[:1]:
-        cause = (
-            "LOSS is not Clifford, so stim has no circuit for it. HERALDED_ERASE is the nearest noise that is"
-        )
-        raise error_in_instruction(NotSimulableError, listing, int(instruction), cause)
-
-
 def export_text(listing: Listing, encoding: Encoding | str = "jordan_wigner") -> str:
     """The image in stim's language. Unlike stim's own printing, this rounds no probability."""
     encoder = encoder_of(encoding, listing.totals.modes)
@@ -178,7 +160,6 @@ def export_text(listing: Listing, encoding: Encoding | str = "jordan_wigner") ->
         raise error_in_instruction(
             LimitError, listing, instruction, "stim's limit is to look back fewer than 2^24 measurements"
         )
-    _require_no_loss(listing)
     steps, exporter = clifford_steps(listing), _Exporter(listing, encoder)
     require_room(steps.table[["gate", "start", "stop"]].tolist(), steps.targets, encoder, 16)
     text, depth = [f"{name} {words(targets)}" for name, targets in vacuum_preparation(encoder)], 0

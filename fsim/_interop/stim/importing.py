@@ -212,8 +212,8 @@ class Importer:
             if not stim.gate_data(name).is_unitary:
                 raise ValueError(f"fsim has no counterpart of {name}")
             for layer in _layers(groups):
-                for gate, places in _decomposition(name, 1 + stim.gate_data(name).is_two_qubit_gate):
-                    yield f"{gate} {' '.join(_site(group[place]) for group in layer for place in places)}"
+                for gate, members in _decomposition(name, 1 + stim.gate_data(name).is_two_qubit_gate):
+                    yield f"{gate} {' '.join(_site(group[at]) for group in layer for at in members)}"
 
     def _extend_chain(self, instruction: stim.CircuitInstruction) -> None:
         """A chain of E and ELSE is one CHANNEL, in the place of its first link."""

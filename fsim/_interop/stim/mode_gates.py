@@ -19,7 +19,7 @@ from fsim._lowering.rules import MOVES
 
 def _rotations(gate: Gate, eighths: int, modes: list[int], encoder: Encoder) -> Iterator[str]:
     rotations = gate_rotations(gate, eighths * EIGHTH, modes)
-    return lines.rotate_each([(encoder.image(string), turn // EIGHTH) for string, turn in rotations], encoder)
+    return lines.rotate_each([(encoder.image_of(codes), t // EIGHTH) for codes, t in rotations], encoder)
 
 
 def _tableau(gate: Gate, eighths: int, modes: list[int]) -> stim.Tableau:

@@ -79,10 +79,8 @@ class EachDetectorShot(Method):
         notes = notes[np.isin(notes["code"], (Op.DETECTOR, Op.OBSERVABLE))]
         is_detector = notes["code"] == Op.DETECTOR
         ops["code"][ops["code"] == Op.OBSERVABLE] = Op.DETECTOR
-        noted, records = (
-            np.zeros((shots, len(notes)), np.uint8),
-            np.empty(shots * plan.totals.measurements, np.uint8),
-        )
+        noted = np.zeros((shots, len(notes)), np.uint8)
+        records = np.empty(shots * plan.totals.measurements, np.uint8)
         shot = new_shot(stream, DRAW_AT_RANDOM, records)._replace(detectors=noted.reshape(-1), halt=halt)
         _run(plan, back_to_back(plan.program._replace(ops=ops), plan.layout, shots), shot)
         parities = np.zeros((shots, self.columns), np.uint8)

@@ -49,10 +49,10 @@ def _windows(
     """Where the first pair of windows of a listed fault's pattern lies in the target, and its two words."""
     channel, shot, outcome = fault_at(faults, index)
     position = channels[np.uint64(2 * channel)] if is_relative else target.first_bit
-    place = channels[np.uint64(2 * channel + 1)]
+    pattern = channels[np.uint64(2 * channel + 1)]
     byte, bit = shot * target.shot_bytes + (position >> 3), position & 7
-    low, high = byte + patterns[np.uint64(place)], byte + patterns[np.uint64(place + 1)]
-    flips = place + 2 + 2 * outcome
+    low, high = byte + patterns[np.uint64(pattern)], byte + patterns[np.uint64(pattern + 1)]
+    flips = pattern + 2 + 2 * outcome
     return low, high, patterns[np.uint64(flips)] << bit, patterns[np.uint64(flips + 1)] << bit
 
 

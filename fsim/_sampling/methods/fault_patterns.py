@@ -1,7 +1,7 @@
 """Turn traced channels into patterns, which tell how each outcome changes a packed shot, a word at a time.
 
 A channel's *position* is the lowest detector that it can flip, and its pattern is relative to that. A code looks
-the same from round to round and from place to place, so its many channels share a few patterns, which stay in
+the same from round to round and from site to site, so its many channels share a few patterns, which stay in
 cache.
 
 A *window* is a word of flips at some offset in bytes. Windows come in pairs, since a fault of a code usually shows
@@ -103,11 +103,11 @@ def find_shapes(
 def _sort(entries: Integers, start: int, stop: int) -> None:
     """By insertion, since a channel has a few ascending runs."""
     for at in range(start + 1, stop):
-        entry, place = entries[at], at
-        while place > start and entries[place - 1] > entry:
-            entries[place] = entries[place - 1]
-            place -= 1
-        entries[place] = entry
+        entry, gap = entries[at], at
+        while gap > start and entries[gap - 1] > entry:
+            entries[gap] = entries[gap - 1]
+            gap -= 1
+        entries[gap] = entry
 
 
 @inlined
@@ -137,22 +137,22 @@ def _count_pairs(entries: Integers, start: int, stop: int, origin: int) -> int:
 
 @subroutine
 def _write_pairs(
-    entries: Integers, start: int, stop: int, origin: int, kind: int, patterns: Words, place: int
+    entries: Integers, start: int, stop: int, origin: int, kind: int, patterns: Words, first: int
 ) -> int:
-    """Write the pairs that cover these entries over the zeros from patterns[place] on. Return where they end."""
+    """Write the pairs that cover these entries over the zeros from patterns[first] on. Return where they end."""
     offset, window, size = _NO_WINDOW, -1, pair_words(abs(kind))
     for at in range(start, stop):
         bit = (entries[at] >> MASK_BITS) - origin
         earlier, offset = offset, _covering(offset, bit)
         window += offset != earlier
-        pair, side = place + (window >> 1) * size, window & 1
-        # A window that is left over flips nothing, in the place of its partner.
+        pair, side = first + (window >> 1) * size, window & 1
+        # A window that is left over flips nothing, at the offset of its partner.
         patterns[pair + side] = patterns[pair + 1] = offset
         for outcome in range(1, abs(kind) + 1):
             strings = 1 << (outcome - 1) if kind > 0 else outcome
             is_flipped = popcount(entries[at] & strings) & 1
             patterns[pair + 2 + 2 * outcome + side] |= is_flipped << (bit - 8 * offset)
-    return place + ((window >> 1) + 1) * size
+    return first + ((window >> 1) + 1) * size
 
 
 @kernel
@@ -168,12 +168,10 @@ def count_pairs(channels: Channels, models: Indices, pairs: Indices, sizes: Inte
 
 
 @kernel
-def write_patterns(channels: Channels, models: Indices, places: Integers, patterns: Words) -> None:
-    """Write the pattern of each shape over the zeros from patterns[places[shape]] on."""
+def write_patterns(channels: Channels, models: Indices, firsts: Integers, patterns: Words) -> None:
+    """Write the pattern of each shape over the zeros from patterns[firsts[shape]] on."""
     entries = channels.entries
     for shape, model in enumerate(models):
         (start, middle, stop), kind = _parts(channels, model), channels.kinds[model]
-        place = _write_pairs(
-            entries, start, middle, entries[start] >> MASK_BITS, kind, patterns, places[shape]
-        )
-        _write_pairs(entries, middle, stop, channels.detectors, kind, patterns, place)
+        end = _write_pairs(entries, start, middle, entries[start] >> MASK_BITS, kind, patterns, firsts[shape])
+        _write_pairs(entries, middle, stop, channels.detectors, kind, patterns, end)

@@ -89,10 +89,8 @@ class SharedStart(Method):
         self._start = self._run_opening()
 
     def _run_opening(self) -> Start:
-        state, (shot, results) = (
-            GaussianState(self._plan.layout),
-            self._plan.new_shot(DRAW_LIKELIER, self._detect),
-        )
+        state = GaussianState(self._plan.layout)
+        shot, results = self._plan.new_shot(DRAW_LIKELIER, self._detect)
         state.run(self._opening, shot, work_of(self._opening))
         if self._detect:
             state.copy().run(self._rest, shot, work_of(self._rest))
@@ -100,10 +98,8 @@ class SharedStart(Method):
         return Start(state.labels, state.matrix.lower, state.matrix.upkeep, base)
 
     def filler(self) -> Filler:
-        state, (shot, results) = (
-            GaussianState(self._plan.layout),
-            self._plan.new_shot(DRAW_AT_RANDOM, self._detect),
-        )
+        state = GaussianState(self._plan.layout)
+        shot, results = self._plan.new_shot(DRAW_AT_RANDOM, self._detect)
 
         def fill(key: Key, block: int, out: Bytes, halt: Bytes) -> None:
             status = _sample(

@@ -80,7 +80,7 @@ class _Patterns(NamedTuple):
     words: Words
     positions: Indices  # By channel.
     shapes: Indices  # By channel.
-    places: Indices  # By shape: where its pattern starts among the words.
+    firsts: Indices  # By shape: where its pattern starts among the words.
     pairs: Indices  # By shape: its pairs of windows on detectors, and on observables.
 
 
@@ -90,13 +90,13 @@ def _patterns(channels: fault_patterns.Channels) -> _Patterns | None:
     count = fault_patterns.find_shapes(channels, fault_patterns.new_recent(), positions, shapes, models)
     models, pairs, sizes = models[:count], np.empty((count, 2), np.int32), np.empty(count, np.int64)
     fault_patterns.count_pairs(channels, models, pairs, sizes)
-    places = bounds_of(sizes)
-    if places[-1] > _MAX_PATTERN_WORDS:
+    firsts = bounds_of(sizes)
+    if firsts[-1] > _MAX_PATTERN_WORDS:
         return None
-    require_memory(8 * int(places[-1]), "The table of this circuit's faults")
-    words = np.zeros(places[-1], np.int64)
-    fault_patterns.write_patterns(channels, models, places, words)
-    return _Patterns(words, positions, shapes, places.astype(np.int32), pairs)
+    require_memory(8 * int(firsts[-1]), "The table of this circuit's faults")
+    words = np.zeros(firsts[-1], np.int64)
+    fault_patterns.write_patterns(channels, models, firsts, words)
+    return _Patterns(words, positions, shapes, firsts.astype(np.int32), pairs)
 
 
 def _grouped(
@@ -147,10 +147,8 @@ def _fault_table(plan: Plan, trace: tracing.Trace) -> fault_drawing.FaultTable |
         # A fault seldom reaches beyond the strip after its own.
         groups["reach"] = np.minimum((strips[order[groups["first_channel"]]] + 2) * strip_bytes, shot_bytes)
     channels = np.empty(2 * count, np.int32)
-    channels[::2], channels[1::2] = (
-        patterns.positions.take(order),
-        patterns.places.take(patterns.shapes.take(order)),
-    )
+    channels[::2] = patterns.positions.take(order)
+    channels[1::2] = patterns.firsts.take(patterns.shapes.take(order))
     return fault_drawing.FaultTable(groups, channels, patterns.words, plan.program.numbers, block_bits)
 
 
