@@ -3,27 +3,31 @@
 import numpy as np
 import pytest
 
+import fsim
 from fsim._engines.gaussian_state import GaussianState
 from fsim._engines.stabilizer_state import StabilizerState
 from fsim._engines.table import ENGINES
+from fsim._language.gates import GATES, Args, Takes, Trait
 from fsim._language.holding import as_listing
-from fsim._lowering.assembly import assemble
+from fsim._lowering.assembly import assemble, with_room_for_loss
 from fsim._lowering.losses import losses_as_resets
 from fsim._lowering.pending import clifford_part, nothing_pending
 from fsim._lowering.steps import steps_of
-from fsim._program.interpreter import DRAW_AT_RANDOM
+from fsim._program.interpreter import DRAW_AT_RANDOM, RECORDED
 from fsim._program.layout import Layout
-from fsim._program.ops import Op, UnknownOp
+from fsim._program.ops import Op, OpTrait, UnknownOp, bits_recorded, ops_with
 from fsim._program.program import string_bounds, string_powers
 from fsim._program.rows import from_rows
 from fsim._program.tracing import TRACED_OPS
+from fsim._program.work import work_of
 from fsim._sampling.methods.affine import AffineSpace
 from fsim._sampling.methods.each_shot import EachDetectorShot, EachShot
 from fsim._sampling.methods.frame_kernel import FRAME_OPS
 from fsim._sampling.methods.frames import ErrorFrames
 from fsim._sampling.methods.shared_start import SharedStart
 from fsim._sampling.methods.sparse_faults import SparseFaults
-from fsim._sampling.methods.table import METHODS
+from fsim._sampling.methods.table import METHODS, Chooser
+from fsim._sampling.near_clifford.method import SharedHistories
 from fsim._sampling.plan import Plan
 from tests.support import dense
 
@@ -130,9 +134,62 @@ def test_a_consumer_runs_the_ops_that_it_knows_and_refuses_any_other(name, code)
             consume(plan)
 
 
+@pytest.mark.parametrize("detect", [False, True])
+@pytest.mark.parametrize("code", [*Op, UNKNOWN], ids=lambda code: getattr(code, "name", "unknown"))
+def test_the_near_clifford_sampler_runs_an_op_or_names_its_line(code, detect):
+    plan = plan_with(code)
+    plan.work = work_of(plan.program)
+    plan.totals = plan.totals._replace(
+        measurements=int(bits_recorded(plan.program.ops).sum()), detectors=int(code == Op.DETECTOR)
+    )
+
+    def sample():
+        method = SharedHistories(plan, detect, lambda stand_in: Chooser(stand_in, True).choose)
+        fill(method.for_shots(2))
+
+    if code in FRAME_OPS.runs | FRAME_OPS.ignores or ops_with(OpTrait.ANY_ANGLE)[code]:
+        sample()
+    else:
+        line = plan.listing.lines[plan.program.ops["origin"][1]]
+        with pytest.raises(fsim.NotSimulableError, match=f"line {line}: the near-Clifford sampler cannot"):
+            sample()
+
+
+@pytest.mark.parametrize("code", Op, ids=lambda code: code.name)
+def test_an_op_records_the_bits_that_its_traits_say(code):
+    plan = plan_with(code)
+    state_type = next(engine.state for engine in ENGINES if engine.state.coverage.covers(plan.program.ops))
+    shot, _ = plan.new_shot(DRAW_AT_RANDOM, detect=True)
+    state_type(LAYOUT).run_briefly(plan.program, shot._replace(held=np.zeros(LAYOUT.rows, np.int64)))
+    assert shot.counts[RECORDED] == bits_recorded(plan.program.ops).sum()
+
+
+def test_noise_that_frames_draw_is_on_strings():
+    """The near-Clifford sampler reads those strings to learn which signs can differ."""
+    noise = [code for code in FRAME_OPS.runs if ops_with(OpTrait.NOISE)[code]]
+    assert noise
+    assert ops_with(OpTrait.ON_STRINGS)[noise].all()
+
+
+@pytest.mark.parametrize("gate", [gate for gate in GATES if gate.has(Trait.ACTS)], ids=lambda gate: gate.name)
+def test_a_gate_is_lowered_to_what_its_traits_say(gate):
+    args = {Args.NONE: "", Args.PROBABILITIES: "(0.25, 0.25)"}.get(gate.args, "(0.25)")
+    prefix = {Takes.QUBITS: "q", Takes.MAJORANAS: "g"}.get(gate.takes, "")
+    listing = as_listing(f"{gate.name}{args} " + " ".join(f"{prefix}{k}" for k in range(gate.group_size(2))))
+    size = Layout(listing.totals.modes, listing.totals.qubits)
+    layout = with_room_for_loss(size, listing)
+    ops = assemble(steps_of(listing), listing, layout).program.ops
+    assert (Op.LEAK in ops["code"]) == gate.has(Trait.NEEDS_SINK) == (layout != size)
+    assert bits_recorded(ops).sum() == gate.has(Trait.RECORDS)
+
+
 @pytest.mark.parametrize("code", Op, ids=lambda code: code.name)
 def test_every_op_runs_on_some_engine(code):
     assert any(code in engine.state.coverage.runs for engine in ENGINES)
+
+
+def test_a_simulator_can_move_from_every_engine_to_the_last():
+    assert set(ENGINES[-1].follows) == {engine.state for engine in ENGINES[:-1]}
 
 
 @pytest.mark.parametrize("detect", [False, True])

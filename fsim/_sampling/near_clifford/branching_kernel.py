@@ -1,9 +1,9 @@
 """Run a script for a block of shots, once for each group of shots with the same history.
 
-Each shot has a *line* of bits from the stand-in circuit: its results so far, and then its signs. A task sorts
-the shots by its signs, so that a group is a range of `order`. A group splits where a sign or an outcome
-differs. The smaller part goes on, and the larger waits with a copy of the vectors. If there is no room for a
-copy, it later starts the task afresh.
+Each shot has a *line* of bits, which the stand-in has filled: its results so far, and then its signs. For each task the
+shots are sorted by that task's signs, so that a group is a range of `order`. They start as one group, which splits at
+each step where a sign or an outcome differs. The smaller part goes on, and the larger waits with a copy of the vectors.
+If there is no room for a copy, it later starts the task afresh.
 
 A shot's draws depend on its seed and the step alone. So neither the grouping nor the room changes a sample.
 """
@@ -26,7 +26,8 @@ from fsim._kernels.complex_lanes import floats_of, load_floats, store_floats, sw
 from fsim._kernels.random import Key, random_word, start_stream
 from fsim._kernels.simd import halted, shift_down
 
-# NEW      start the vector in `slot` as |0>
+# The kinds of step. A step's string is X^x Z^z, where x and z are masks of the index of a vector.
+# NEW      start the vector in `buffer` as |0>
 # JOIN     make it the tensor product with the vector in `other`, whose bits go on top
 # SIGN     a value: the parity of the `sources` and of the bit in `column`, if that is not -1
 # ROTATE   by the sum of the angles of the `terms` SIGN steps before it, each negated where its value is 1
@@ -38,7 +39,7 @@ NEW, JOIN, SIGN, ROTATE, MEASURE, CHECK, TWICE = range(7)
 _PARITY = [(name, np.int64) for name in ("column", "first_source", "last_source")]
 STEP = np.dtype(
     [
-        *((name, np.int64) for name in ("kind", "slot", "other", "letter", "terms", "x", "z")),
+        *((name, np.int64) for name in ("kind", "buffer", "other", "letter", "terms", "x", "z")),
         *_PARITY,
         ("cos", np.float64),
         ("sin", np.float64),
@@ -46,8 +47,8 @@ STEP = np.dtype(
 )
 # When a group finishes a task, the parity of an export's sources is added to a column of its lines.
 EXPORT = np.dtype(_PARITY)
-# Task t has the steps, exports, slots and columns of signs from those of entry t to those of entry t + 1.
-TASK = np.dtype([(name, np.int64) for name in ("step", "export", "slot", "column")])
+# Task t has the steps, exports, buffers and columns of signs from those of entry t to those of entry t + 1.
+TASK = np.dtype([(name, np.int64) for name in ("step", "export", "buffer", "column")])
 # A group that waits at a step with this value, and at a measurement with this weight. `saved` may be -1.
 WAITING = np.dtype(
     [*((name, np.int64) for name in ("low", "high", "step", "value", "saved")), ("weight", np.float64)]
@@ -63,7 +64,7 @@ class Script(NamedTuple):
     sources: Indices  # Numbers of steps that have values.
     exports: Structs
     tasks: Structs
-    starts: Integers  # Where each slot's vector lies in `floats`.
+    starts: Integers  # Where each buffer's vector lies in `floats`.
     base: Words  # What is added to the results of every line.
     masked: Words  # The detectors that discard a shot.
     masked_at_once: Words  # Those of them that no task adds to.
@@ -76,9 +77,9 @@ class Scratch(NamedTuple):
     order: Indices
     spare: Indices
     ranks: Bytes
-    places: Integers  # For each of the 256 ranks.
+    offsets: Integers  # For each of the 256 ranks.
     values: Bytes
-    sizes: Integers  # The amplitudes in each slot now.
+    sizes: Integers  # How many amplitudes each buffer holds.
     floats: Floats
     saved: Floats
     waiting: Structs
@@ -123,22 +124,21 @@ def _sort_by_byte(
     script: Script, scratch: Scratch, low: int, high: int, word: int, mask: int, shift: int
 ) -> None:
     """A stable counting sort, in which the lowest bit counts most."""
-    order, spare, places = scratch.order, scratch.spare, scratch.places
+    order, spare, offsets = scratch.order, scratch.spare, scratch.offsets
     for rank in range(256):
-        places[rank] = 0
+        offsets[rank] = 0
     for at in range(low, high):
         spare[np.uint64(at)] = shot = order[np.uint64(at)]
-        scratch.ranks[np.uint64(at)] = rank = _REVERSED[
-            _signs(script, scratch, shot, word, mask) >> shift & 255
-        ]
-        places[rank] += 1
+        byte = _signs(script, scratch, shot, word, mask) >> shift & 255
+        scratch.ranks[np.uint64(at)] = rank = _REVERSED[byte]
+        offsets[rank] += 1
     start = low
     for rank in range(256):
-        places[rank], start = start, start + places[rank]
+        offsets[rank], start = start, start + offsets[rank]
     for at in range(low, high):
         rank = scratch.ranks[np.uint64(at)]
-        order[np.uint64(places[rank])] = spare[np.uint64(at)]
-        places[rank] += 1
+        order[np.uint64(offsets[rank])] = spare[np.uint64(at)]
+        offsets[rank] += 1
 
 
 @subroutine
@@ -155,14 +155,13 @@ def _sort(script: Script, scratch: Scratch, count: int, first: int, last: int) -
         order[plain + at] = spare[at]
     if rest > 1:
         for byte in range((last - 1) >> 3, (first >> 3) - 1, -1):
-            _sort_by_byte(
-                script, scratch, plain, count, byte >> 3, _columns_in(byte >> 3, first, last), 8 * (byte & 7)
-            )
+            mask = _columns_in(byte >> 3, first, last)
+            _sort_by_byte(script, scratch, plain, count, byte >> 3, mask, 8 * (byte & 7))
 
 
 @subroutine
 def _first_with_bit(script: Script, scratch: Scratch, low: int, high: int, column: int) -> int:
-    """In a sorted group whose first shot has 0 in a column and whose last has 1."""
+    """Where the 1s of a column start, in a sorted group that has 0 at `low` and 1 at `high`."""
     while high - low > 1:
         middle = (low + high) >> 1
         low, high = (low, middle) if _bit(script, scratch, scratch.order[middle], column) else (middle, high)
@@ -215,10 +214,8 @@ def _export(script: Script, scratch: Scratch, task: int, low: int, high: int) ->
 def _join(floats: Floats, start: int, size: int, other: int, other_size: int) -> None:
     for high in range(other_size - 1, -1, -1):
         real, imaginary = floats[other + 2 * high], floats[other + 2 * high + 1]
-        kept, turned = (
-            floats_of(real, real, real, real),
-            floats_of(-imaginary, imaginary, -imaginary, imaginary),
-        )
+        kept = floats_of(real, real, real, real)
+        turned = floats_of(-imaginary, imaginary, -imaginary, imaginary)
         for at in range(start, start + 2 * size, 4):
             lane = load_floats(floats, at)
             store_floats(floats, at + 2 * size * high, kept * lane + turned * swap_parts(lane))
@@ -233,22 +230,22 @@ def _copy(source: Floats, start: int, target: Floats, at: int, size: int) -> Non
 @subroutine
 def _save(script: Script, scratch: Scratch, task: int, at: int) -> int:
     """Copy a task's vectors to `saved`, each after a lane for its size. Return the end, or -1 if they do not fit."""
-    for slot in range(script.tasks[task]["slot"], script.tasks[task + 1]["slot"]):
-        size = scratch.sizes[slot]
+    for buffer in range(script.tasks[task]["buffer"], script.tasks[task + 1]["buffer"]):
+        size = scratch.sizes[buffer]
         if at + 4 + 2 * size > len(scratch.saved):
             return -1
         scratch.saved[at] = size
-        _copy(scratch.floats, script.starts[slot], scratch.saved, at + 4, size)
+        _copy(scratch.floats, script.starts[buffer], scratch.saved, at + 4, size)
         at += 4 + 2 * size
     return at
 
 
 @subroutine
 def _restore(script: Script, scratch: Scratch, task: int, at: int) -> None:
-    """The inverse of `_save`. From -1, empty every slot."""
-    for slot in range(script.tasks[task]["slot"], script.tasks[task + 1]["slot"]):
-        scratch.sizes[slot] = size = int(scratch.saved[at]) if at >= 0 else 0
-        _copy(scratch.saved, at + 4, scratch.floats, script.starts[slot], size)
+    """The inverse of `_save`. From -1, empty every buffer."""
+    for buffer in range(script.tasks[task]["buffer"], script.tasks[task + 1]["buffer"]):
+        scratch.sizes[buffer] = size = int(scratch.saved[at]) if at >= 0 else 0
+        _copy(scratch.saved, at + 4, scratch.floats, script.starts[buffer], size)
         at += (4 + 2 * size) * (at >= 0)
 
 
@@ -266,7 +263,7 @@ def _angle(script: Script, scratch: Scratch, first: int, last: int) -> tuple[flo
 @inlined
 def _rotate(script: Script, scratch: Scratch, index: int) -> None:
     step = script.steps[index]
-    start, size, middle = script.starts[step["slot"]], scratch.sizes[step["slot"]], index - step["terms"]
+    start, size, middle = script.starts[step["buffer"]], scratch.sizes[step["buffer"]], index - step["terms"]
     cos, sin = _angle(script, scratch, middle, index)
     if step["kind"] == ROTATE:
         rotate(scratch.floats, start, size, step["x"], step["z"], cos, sin)
@@ -277,11 +274,10 @@ def _rotate(script: Script, scratch: Scratch, index: int) -> None:
 
 @inlined
 def _weigh(script: Script, scratch: Scratch, step: Struct) -> tuple[float, float]:
-    floats, start, size = scratch.floats, script.starts[step["slot"]], scratch.sizes[step["slot"]]
+    floats, start, size = scratch.floats, script.starts[step["buffer"]], scratch.sizes[step["buffer"]]
     if step["letter"]:
-        return weigh_with(
-            floats, start, size, step["x"], step["z"], floats, script.starts[step["other"]], step["letter"]
-        )
+        lone = script.starts[step["other"]]
+        return weigh_with(floats, start, size, step["x"], step["z"], floats, lone, step["letter"])
     return weigh(floats, start, size, step["x"], step["z"])
 
 
@@ -291,18 +287,17 @@ def _conclude(script: Script, scratch: Scratch, index: int, value: int, weight: 
     step, scratch.values[index] = script.steps[index], value
     if step["kind"] != MEASURE:
         return
-    floats, slot, x, z = scratch.floats, step["slot"], step["x"], step["z"]
-    start, size = script.starts[slot], scratch.sizes[slot]
+    floats, buffer, x, z = scratch.floats, step["buffer"], step["x"], step["z"]
+    start, size = script.starts[buffer], scratch.sizes[buffer]
     if step["letter"]:
-        collapse_with(
-            floats, start, size, x, z, floats, script.starts[step["other"]], step["letter"], value, weight
-        )
+        lone = script.starts[step["other"]]
+        collapse_with(floats, start, size, x, z, floats, lone, step["letter"], value, weight)
         scratch.sizes[step["other"]] = 0
     elif size > 2:
         collapse(floats, start, size, x, z, value, weight)
-        scratch.sizes[slot] = size >> 1
+        scratch.sizes[buffer] = size >> 1
     else:
-        scratch.sizes[slot] = 0
+        scratch.sizes[buffer] = 0
 
 
 @subroutine
@@ -324,7 +319,7 @@ def _run_task(script: Script, scratch: Scratch, task: int, count: int, halt: Byt
             if halted(halt):
                 return
             step = script.steps[index]
-            kind, slot, column = step["kind"], step["slot"], step["column"]
+            kind, buffer, column = step["kind"], step["buffer"], step["column"]
             if kind == SIGN or kind == MEASURE:
                 # The shots before `middle` get the value `lower`, and the others the opposite.
                 middle, lower, lower_weight, upper_weight = high, 0, 1.0, 1.0
@@ -352,18 +347,17 @@ def _run_task(script: Script, scratch: Scratch, task: int, count: int, halt: Byt
                 if kind == SIGN:
                     scratch.values[index] = lower ^ (not takes_lower)
                 else:
-                    _conclude(
-                        script, scratch, index, 1 - takes_lower, lower_weight if takes_lower else upper_weight
-                    )
+                    weight = lower_weight if takes_lower else upper_weight
+                    _conclude(script, scratch, index, 1 - takes_lower, weight)
             elif kind == ROTATE or kind == TWICE:
                 _rotate(script, scratch, index)
             elif kind == NEW:
-                store_floats(floats, starts[slot], floats_of(1.0, 0.0, 0.0, 0.0))
-                sizes[slot] = 2
+                store_floats(floats, starts[buffer], floats_of(1.0, 0.0, 0.0, 0.0))
+                sizes[buffer] = 2
             elif kind == JOIN:
                 other = step["other"]
-                _join(floats, starts[slot], sizes[slot], starts[other], sizes[other])
-                sizes[slot], sizes[other] = sizes[slot] * sizes[other], 0
+                _join(floats, starts[buffer], sizes[buffer], starts[other], sizes[other])
+                sizes[buffer], sizes[other] = sizes[buffer] * sizes[other], 0
             elif script.masked[column >> 6] >> (column & 63) & 1:
                 high = _discard(script, scratch, low, high, column, _parity(script, scratch, step))
             index += 1
@@ -372,7 +366,7 @@ def _run_task(script: Script, scratch: Scratch, task: int, count: int, halt: Byt
 
 @kernel
 def run_block(script: Script, scratch: Scratch, key: Key, block: int, shots: int, halt: Bytes) -> None:
-    """Finish the results in the first lines."""
+    """Add to the results of the first `shots` lines what their amplitudes decide."""
     order, count, words = scratch.order, 0, len(script.masked_at_once)
     start_stream(scratch.stream, key, block)
     for shot in range(shots):

@@ -1,4 +1,4 @@
-"""The method for circuits that need the near-Clifford engine."""
+"""The method for circuits that need the near-Clifford engine: it sizes the blocks of shots, and runs each."""
 
 import copy
 from collections.abc import Callable
@@ -28,7 +28,7 @@ def _power_of_two_below(count: float) -> int:
 
 
 class SharedHistories(Method):
-    """Draw the noise with a Clifford stand-in, and then run each history that occurs once."""
+    """Draw the noise with the stand-in, and then run each history that occurs once."""
 
     def __init__(
         self, plan: Plan, detect: bool, chooser_for: Callable[[Plan], Callable[[int], Method]]
@@ -41,11 +41,11 @@ class SharedHistories(Method):
         self._choose = chooser_for(planning.stand_in)
 
     def _most_nanoseconds(self, block: int) -> float:
-        """Of the work on amplitudes, if the shots of a block part wherever they can."""
+        """The time that a block spends on amplitudes, if its shots' histories part wherever they can."""
         return float(self._costs @ np.minimum(2.0 ** np.arange(len(self._costs)), block))
 
     def _block_for(self, shots: int) -> int:
-        """A power of two. It is halved to give threads work, as long as the halves repeat little of it."""
+        """The shots of a block, a power of two. Halving it gives more threads work, but repeats shared histories."""
         room = max(_LINE_BYTES // (8 * max(self._script.line_words, 1)), self._noise.block)
         block = _power_of_two_below(min(room, _MOST_SHOTS, 2 * shots))
         most_a_shot = _MOST_REPEATED * self._most_nanoseconds(block) / block
@@ -66,8 +66,8 @@ class SharedHistories(Method):
         self.block = self._block_for(shots)
         shared = self._costs.sum() + self._most_nanoseconds(self.block) * _TYPICAL_SHARE
         self.block_nanoseconds = self._noise.nanoseconds(self.block) + 20 * self.block + float(shared)
-        slots = int(np.diff(self._script.tasks["slot"]).max(initial=0))
-        one_copy = self._floats + 4 * slots
+        buffers = int(np.diff(self._script.tasks["buffer"]).max(initial=0))
+        one_copy = self._floats + 4 * buffers
         self._saved = min(_SPLITS_SAVED * one_copy, max(_SAVED_BYTES // 8, 4 * one_copy))
         while self._saved > 2 * one_copy + 1024 and not fits(8 * (self._saved + 2 * one_copy)):
             self._saved -= one_copy
@@ -92,7 +92,7 @@ class SharedHistories(Method):
             order=np.empty(self.block, np.int32),
             spare=np.empty(self.block, np.int32),
             ranks=np.empty(self.block, np.uint8),
-            places=np.empty(256, np.int64),
+            offsets=np.empty(256, np.int64),
             values=np.zeros(len(script.steps), np.uint8),
             sizes=np.zeros(len(script.starts), np.int64),
             floats=aligned_zeros(self._floats).view(np.float64),

@@ -1,4 +1,4 @@
-"""All that is done once for a near-Clifford circuit, before any shot."""
+"""From a circuit's plan to its stand-in and its script. This is done once, before any shot."""
 
 import warnings
 from collections.abc import Iterator
@@ -21,15 +21,10 @@ from fsim._program.loops import unrolled
 from fsim._program.ops import Op
 from fsim._sampling.near_clifford.recording import Recording, with_unknown_signs
 from fsim._sampling.near_clifford.script import ScriptWriter
-from fsim._sampling.near_clifford.stand_in import (
-    Parities,
-    StandIn,
-    declared_parities,
-    require_room_to_unroll,
-)
+from fsim._sampling.near_clifford.stand_in import Parities, StandIn, declared_parities, require_stand_in
 from fsim._sampling.plan import Plan
 
-_LOOKAHEAD = 256
+_LOOKAHEAD = 256  # How many measurements may wait, while others that need fewer rotations go first.
 _WORTH_REORDERING = 5  # Below this width, measurements keep their order.
 _NARROW = 10  # Up to this width, a plan may run rotations before any measurement needs them.
 _ROTATIONS = int(mirror_kernel.ROTATION), int(mirror_kernel.FRESH_ROTATION)
@@ -45,18 +40,18 @@ def packed_columns(bits: Bools | Bytes, words: int) -> Words:
 
 
 class Planning:
-    """Raises NotSimulableError if the circuit is too wide."""
+    """A *width* w means a vector of 2^w amplitudes. Raises NotSimulableError if the circuit is too wide."""
 
     def __init__(self, plan: Plan, detect: bool) -> None:
         plan.require_state_memory()
-        require_room_to_unroll(plan)
+        require_stand_in(plan)
         self._plan, self._shot = plan, new_shot(new_stream(), DRAW_LIKELIER, plan.new_record())
         self._mirroring = Mirroring(
             plan.program, StabilizerState(plan.layout), np.zeros(0, np.int64), self._shot, skips_loss=False
         )
         self._chunks, ops = list(self._mirroring.chunks()), unrolled(plan.program)
         self.stand_in = StandIn(plan, ops, self._chunks, len(self._mirroring.positions))
-        self._variables = self.stand_in.probe_variables()
+        self._variables = self.stand_in.sign_variables()
         self._fits_in_order = True
         schedule = self._best_schedule()
         self.width = schedule.recording.peak
@@ -67,7 +62,7 @@ class Planning:
         self.writer = ScriptWriter(schedule.recording.steps, results, columns, plan.totals.detectors * detect)
         script = self.writer.script()
 
-        # The stand-in tells how a shot differs from the one that the mirror ran, whose bits are in the base.
+        # The stand-in tells how a shot differs from the one run above. That one's results are the script's base.
         record = self._shot.record ^ self._reference(results) if detect else self._shot.record
         base = np.bincount(parities.columns, record[parities.bits], columns).astype(np.int64) & 1
         base[[column for column, sign in results.items() if is_negative(sign)]] ^= 1
@@ -91,7 +86,7 @@ class Planning:
         return Schedule(recording, agenda.outcomes)
 
     def _best_schedule(self) -> Schedule:
-        """Measure in the order of the circuit, or always what needs the fewest rotations."""
+        """The narrower of two: measure in the circuit's order, or always what needs the fewest rotations next."""
         in_order = self._schedule(0)
         self._fits_in_order = isinstance(in_order, Schedule)
         if isinstance(in_order, Schedule) and in_order.recording.peak < _WORTH_REORDERING:
@@ -99,9 +94,7 @@ class Planning:
         both = in_order, self._schedule(_LOOKAHEAD)
         if fitting := [schedule for schedule in both if isinstance(schedule, Schedule)]:
             return min(fitting, key=lambda schedule: (schedule.recording.peak, schedule.recording.work))
-        narrowest = min(
-            (error for error in both if isinstance(error, TooWide)), key=lambda error: error.width
-        )
+        narrowest = min((each for each in both if isinstance(each, TooWide)), key=lambda error: error.width)
         raise width_refusal(narrowest, self._plan.listing, self._plan.program, self._plan.candidate.clash)
 
     def _added_by_events(self, parities: Parities, outcomes: dict[int, Sign]) -> dict[int, Sign]:

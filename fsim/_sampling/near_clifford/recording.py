@@ -1,7 +1,16 @@
-"""Plan the work on amplitudes for all shots at once.
+"""From the events of a circuit to the steps on vectors of amplitudes, which are the same in every shot.
 
-A variable of a sign is a bit of the stand-in circuit's record if it is 0 or more. Otherwise it is ~n, the
-value of step n. Steps that share no vector, and no value while both run, are separate *tasks*.
+The engine runs once on a `Recording`, which holds no amplitudes and notes what it is asked to do to them. A sign that
+differs between shots is kept as a parity of *variables*. Variable v >= 0 is bit v of the stand-in's record, and
+variable ~n is the *value* of step n, such as a measurement's outcome. The example of this package gives
+
+    NEW      a vector |0>
+    ROTATE   it by 0.3 + (-1)^v 0.5, where v is the bit of the sign measurement
+    MEASURE  it
+
+Steps fall into *tasks*, which run one after another. Two steps are in one task if they share a vector, or if one reads
+a value from a vector that is still in use. Shots are grouped afresh for each task, so ten tasks with two histories
+each cost 20 runs and not 1,024.
 """
 
 from collections.abc import Iterable, Iterator
@@ -13,14 +22,15 @@ from fsim._engines.near_clifford.mirror import Event
 from fsim._engines.near_clifford.vectors import Angles, Component, Vectors
 from fsim._sampling.near_clifford.branching_kernel import JOIN, MEASURE, NEW, ROTATE, SIGN
 
-# A longer parity becomes a step of its own. That hides what would cancel, so short circuits are spared it.
+# A parity of more variables than this is made the value of a step, so that it is one variable from then on. Its
+# variables can then cancel no others, so the limit is generous until a recording has _LONG_RUN steps.
 _LONGEST_PARITY, _LONGEST_IN_LONG_RUNS, _LONG_RUN = 256, 24, 1 << 13
-_FUSION_REACH = 64
+_FUSION_REACH = 64  # How many rotations back one about the same string is looked for.
 _ROTATION = int(mirror_kernel.ROTATION)
 
 
 def with_unknown_signs(events: Iterable[Event], variables: Iterable[int]) -> Iterator[Event]:
-    """Give each rotation that has a probe the next of these variables, or none for -1."""
+    """Multiply the sign of each rotation that has a sign measurement by its variable, unless that is -1."""
     remaining = iter(variables)
     for event in events:
         if event.kind == _ROTATION and (variable := next(remaining)) >= 0:
@@ -30,7 +40,7 @@ def with_unknown_signs(events: Iterable[Event], variables: Iterable[int]) -> Ite
 
 @dataclass(eq=False)
 class Task:
-    vectors: int = 0  # How many it has now. With none it is finished, and later steps only read its values.
+    vectors: int = 0  # How many are in use. With none it is finished, and later steps only read its values.
     merged_into: "Task | None" = None
 
     def root(self) -> "Task":
@@ -43,8 +53,8 @@ class Task:
 
 
 @dataclass(eq=False)
-class Slot:
-    """The place of a vector, from its first column to its last."""
+class Vector:
+    """Stands for a vector of amplitudes. It has 2^peak of them at most."""
 
     task: Task
     peak: int = 1
@@ -52,12 +62,12 @@ class Slot:
 
 @dataclass(eq=False)
 class Step:
-    """`width` is that of its vector before it. A rotation's angle is the sum of its signed `terms`."""
+    """As in `branching_kernel`. It meets 2^width amplitudes. A rotation's angle is the sum of its signed `terms`."""
 
     kind: int
     task: Task
-    slot: Slot | None = None
-    other: Slot | None = None
+    vector: Vector | None = None
+    other: Vector | None = None
     width: int = 0
     x: int = 0
     z: int = 0
@@ -67,7 +77,7 @@ class Step:
 
 class Recording(Vectors):
     def __init__(self, first_coin: int) -> None:
-        """Fair bits get the variables from `first_coin` on."""
+        """An outcome that is a fair coin needs no amplitudes. The stand-in tosses those, from bit `first_coin` on."""
         super().__init__()
         self.steps: list[Step] = []
         self.first_coin, self.coins = first_coin, 0
@@ -81,7 +91,7 @@ class Recording(Vectors):
             task.vectors, other.merged_into = task.vectors + other.vectors, task
 
     def _take_in_sources(self, task: Task, sign: Sign) -> None:
-        """Merge with a task the unfinished ones whose values it reads."""
+        """Merge into a task the unfinished ones whose values make up a sign."""
         for variable in sign.parity:
             if variable < 0 and (source := self.steps[~variable].task.root()).vectors:
                 self._merge(source, task)
@@ -91,17 +101,17 @@ class Recording(Vectors):
         self._recent.clear()
         return sign_of_variable(~(len(self.steps) - 1))
 
-    def new_content(self) -> Slot:
-        slot = Slot(Task(vectors=1))
-        self.steps.append(Step(NEW, slot.task, slot))
-        return slot
+    def new_content(self) -> Vector:
+        vector = Vector(Task(vectors=1))
+        self.steps.append(Step(NEW, vector.task, vector))
+        return vector
 
     def join(self, low: Component, high: Component) -> None:
-        slot = low.content
-        self._merge(slot.task, high.content.task)
-        slot.task.root().vectors -= 1
-        slot.peak = max(slot.peak, len(low.columns) + len(high.columns))
-        self.steps.append(Step(JOIN, slot.task, slot, high.content, len(low.columns)))
+        vector = low.content
+        self._merge(vector.task, high.content.task)
+        vector.task.root().vectors -= 1
+        vector.peak = max(vector.peak, len(low.columns) + len(high.columns))
+        self.steps.append(Step(JOIN, vector.task, vector, high.content, len(low.columns)))
 
     def _fusing_with(self, string: Pauli) -> Step | None:
         """An earlier rotation about the same axis, if all that came between commutes with it."""
@@ -116,8 +126,8 @@ class Recording(Vectors):
         step, sign = self._fusing_with(string), sign_of(string)
         if step is None:
             component = self.gather(string.x | string.z)
-            slot, width = component.content, len(component.columns)
-            step = Step(ROTATE, slot.task, slot, None, width, *component.masks(string))
+            vector, width = component.content, len(component.columns)
+            step = Step(ROTATE, vector.task, vector, None, width, *component.masks(string))
             self.steps.append(step)
             self._recent.append((string, step))
         for parity, angle in angles.items():
@@ -125,19 +135,18 @@ class Recording(Vectors):
             self._take_in_sources(step.task, step.terms[-1][0])
 
     def collapse(self, component: Component, x: int, z: int, sign: Sign, draw: float) -> Sign:
-        slot = component.content
-        slot.task.root().vectors -= not component.columns
-        return self._add_value(Step(MEASURE, slot.task, slot, None, len(component.columns) + 1, x, z)).times(
-            sign
-        )
+        vector = component.content
+        vector.task.root().vectors -= not component.columns
+        step = Step(MEASURE, vector.task, vector, None, len(component.columns) + 1, x, z)
+        return self._add_value(step).times(sign)
 
     def collapse_with(
         self, component: Component, lone: Component, letter: int, string: Pauli, draw: float
     ) -> Sign:
-        slot, width = component.content, len(component.columns)
-        self._merge(slot.task, lone.content.task)
-        slot.task.root().vectors -= 1
-        step = Step(MEASURE, slot.task, slot, lone.content, width, *component.masks(string), letter)
+        vector, width = component.content, len(component.columns)
+        self._merge(vector.task, lone.content.task)
+        vector.task.root().vectors -= 1
+        step = Step(MEASURE, vector.task, vector, lone.content, width, *component.masks(string), letter)
         return self._add_value(step).times(sign_of(string))
 
     def coin(self, draw: float) -> Sign:

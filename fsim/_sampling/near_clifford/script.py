@@ -1,4 +1,8 @@
-"""Lay out recorded steps as the arrays that `branching_kernel` runs."""
+"""From recorded steps to the script: the arrays that `branching_kernel` runs, task by task.
+
+Each shot has a row of bits, whose *columns* are its results and then the signs that tasks read. A column is a parity
+of variables. The stand-in adds those that are bits of its record, and a task *exports* those that are its values.
+"""
 
 import math
 from collections import defaultdict
@@ -8,7 +12,7 @@ import numpy as np
 from fsim._algebra.pauli_masks import Parity, Sign, is_negative
 from fsim._sampling.near_clifford import branching_kernel as kernel
 from fsim._sampling.near_clifford.branching_kernel import CHECK, MEASURE, NEW, SIGN
-from fsim._sampling.near_clifford.recording import Slot, Step, Task
+from fsim._sampling.near_clifford.recording import Step, Task, Vector
 
 _CACHE_LINE_FLOATS = 8
 _MOST_SPLITS = 16  # After these, each shot of a block may be on its own.
@@ -26,19 +30,19 @@ def _tasks_of(steps: list[Step]) -> list[list[int]]:
 
 
 def _share_a_pass(first: Step, second: Step) -> bool:
-    """Whether `rotate_twice` can do two steps."""
+    """Whether `rotate_twice` can do two steps in one pass over their vector."""
     fit = all(
         step.kind == kernel.ROTATE and step.x and not step.x & 1 and not step.z for step in (first, second)
     )
-    return fit and first.slot is second.slot and first.x != second.x
+    return fit and first.vector is second.vector and first.x != second.x
 
 
 class ScriptWriter:
-    """Takes the steps, and what is added to each column of results: the first `detectors` may discard a shot."""
+    """`results` has what amplitudes add to each column of results. The first `detectors` may discard a shot."""
 
     def __init__(self, steps: list[Step], results: dict[int, Sign], columns: int, detectors: int) -> None:
         self._recorded, self.columns = steps, columns  # Columns of signs are added after those of results.
-        # Each (column, bit of the stand-in's record) that goes into it.
+        # Pairs of a column, and a bit of the stand-in's record that is added to it.
         self.noise: list[tuple[int, int]] = []
         self.dependent: list[int] = []  # The columns of results that a task adds to.
         self.floats = 4  # The room that the vectors of any one task take.
@@ -47,7 +51,7 @@ class ScriptWriter:
         self._steps: list[tuple[float, ...]] = []
         self._sources: list[int] = []
         self._starts: list[int] = []
-        self._place_of: dict[int, int] = {}  # Where each recorded step with a value has gone.
+        self._index_of: dict[int, int] = {}  # Of each recorded step, among the script's.
         tasks = _tasks_of(steps)
         self._task_of = {number: task for task, numbers in enumerate(tasks) for number in numbers}
         # For each task: by column, the recorded steps whose values it adds.
@@ -65,7 +69,7 @@ class ScriptWriter:
             self._bounds.append((len(self._steps), 0, len(self._starts), self.columns))
 
     def _route(self, sign: Sign, column: int, reader: int) -> list[int]:
-        """Have a sign's variables added to a column, but for the values of the task that reads it."""
+        """Have a sign's variables added to a column, but for the reading task's own. Return the steps among them."""
         self.noise += [(column, variable) for variable in sign.parity if variable >= 0]
         values = [~variable for variable in sign.parity if variable < 0]
         for number in values:
@@ -74,17 +78,15 @@ class ScriptWriter:
         return values
 
     def _add_sources(self, numbers: list[int]) -> tuple[int, int]:
-        self._sources += [self._place_of[number] for number in numbers]
+        self._sources += [self._index_of[number] for number in numbers]
         return len(self._sources) - len(numbers), len(self._sources)
 
-    def _add_step(self, kind: int, slot: int, other: int, letter: int, terms: int, x: int, z: int) -> None:
-        self._steps.append((kind, slot, other, letter, terms, x, z, -1, 0, 0, 0.0, 0.0))
+    def _add_step(self, kind: int, buffer: int, other: int, letter: int, terms: int, x: int, z: int) -> None:
+        self._steps.append((kind, buffer, other, letter, terms, x, z, -1, 0, 0, 0.0, 0.0))
 
     def _add_parity(self, kind: int, column: int, sources: list[int], angle: float = 0.0) -> None:
-        unused = (0,) * 6
-        self._steps.append(
-            (kind, *unused, column, *self._add_sources(sources), math.cos(angle), math.sin(angle))
-        )
+        first, last = self._add_sources(sources)
+        self._steps.append((kind, *(0,) * 6, column, first, last, math.cos(angle), math.sin(angle)))
 
     def _write_sign(self, task: int, sign: Sign, angle: float) -> None:
         own = [number for number in self._route(sign, self.columns, task) if self._task_of[number] == task]
@@ -101,47 +103,46 @@ class ScriptWriter:
             self._write_sign(task, Sign(0, 0, 0, parity), angle)
         return len(angles)
 
-    def _place_slots(self, steps: list[Step]) -> dict[Slot | None, int]:
-        """Number the slots of a task. One that has been given up serves again, for a vector of the same peak."""
-        slots: dict[Slot | None, int] = {None: 0}
+    def _assign_buffers(self, steps: list[Step]) -> dict[Vector | None, int]:
+        """Give each vector of a task a buffer. Once the vector is gone, that serves another of the same peak."""
+        buffers: dict[Vector | None, int] = {None: 0}
         free: dict[int, list[int]] = defaultdict(list)
         floats = 0
         for step in steps:
-            if step.kind == NEW and step.slot:
-                if not free[step.slot.peak]:
-                    free[step.slot.peak].append(len(self._starts))
+            if step.kind == NEW and step.vector:
+                if not free[step.vector.peak]:
+                    free[step.vector.peak].append(len(self._starts))
                     self._starts.append(floats)
-                    floats += max(2 << step.slot.peak, _CACHE_LINE_FLOATS)
-                slots[step.slot] = free[step.slot.peak].pop()
-            if ended := step.other or (step.slot if (step.kind, step.width) == (MEASURE, 1) else None):
-                free[ended.peak].append(slots[ended])
+                    floats += max(2 << step.vector.peak, _CACHE_LINE_FLOATS)
+                buffers[step.vector] = free[step.vector.peak].pop()
+            if ended := step.other or (step.vector if (step.kind, step.width) == (MEASURE, 1) else None):
+                free[ended.peak].append(buffers[ended])
         self.floats = max(self.floats, floats)
-        return slots
+        return buffers
 
     def _write_task(self, task: int, numbers: list[int]) -> None:
         steps = [self._recorded[number] for number in numbers]
-        slots, splits, first_column = self._place_slots(steps), 0, self.columns
-        # The mask and the terms of a rotation that goes with the next.
+        buffers, splits, first_column = self._assign_buffers(steps), 0, self.columns
+        # The X mask and the number of terms of a rotation that shares a pass with the next.
         waiting: tuple[int, int] | None = None
         for number, step, following in zip(numbers, steps, [*steps[1:], None], strict=True):
             terms = self._write_terms(task, step)
             if waiting:
-                self._add_step(kernel.TWICE, slots[step.slot], waiting[1], 0, terms, waiting[0], step.x)
+                self._add_step(kernel.TWICE, buffers[step.vector], waiting[1], 0, terms, waiting[0], step.x)
                 waiting = None
             elif following and _share_a_pass(step, following):
                 waiting = step.x, terms
             elif step.kind != SIGN:
-                self._add_step(
-                    step.kind, slots[step.slot], slots[step.other], step.letter, terms, step.x, step.z
-                )
-            self._place_of[number] = len(self._steps) - 1
+                own, other = buffers[step.vector], buffers[step.other]
+                self._add_step(step.kind, own, other, step.letter, terms, step.x, step.z)
+            self._index_of[number] = len(self._steps) - 1
             for column in self._checks.get(number, ()):
                 self._add_parity(CHECK, column, self._exports[task][column])
             self.costs[min(splits + self.columns - first_column, _MOST_SPLITS)] += 15 + 2.0**step.width / 2
             splits += step.kind == MEASURE
 
     def script(self) -> kernel.Script:
-        """With no base, and no detector masked."""
+        """Its `base` is still 0, and no detector discards a shot."""
         exports, tasks = [], np.array(self._bounds, kernel.TASK)
         for task, columns in enumerate(self._exports):
             exports += [(column, *self._add_sources(columns[column])) for column in sorted(columns)]
