@@ -184,12 +184,12 @@ class Guess:
         pool = [self._fixed(1 << index) for index in range(len(self._parities))]
         pool = pool if is_plain else self._pool(list(watched))
         fixed, checks = list(map(self._fixed, watched)), [self._fixed(1 << index) for index in self._checks]
-        evidence = Evidence(pool, fixed, self._errors)
+        evidence = Evidence(pool, fixed, self._errors, self._history.time_of)
         guess = first = evidence.choice_of(checks)
         rivals = []
         if equivalents := self._equivalents(list(watched), evidence):
             checks = checks + [self._fixed(1 << index) for index in equivalents]
-            evidence = Evidence(pool, independent(fixed, of=checks), self._errors)
+            evidence = Evidence(pool, independent(fixed, of=checks), self._errors, self._history.time_of)
             rivals, first = [guess], evidence.choice_of(checks)
         choices = [first] if is_plain else evidence.proposals(first)
         for suspect, is_direct in suspects.items():

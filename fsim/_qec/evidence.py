@@ -95,9 +95,19 @@ def _sign(a: float, b: float, margin: float = 1) -> int:
 
 
 class Evidence:
-    """Weighs the choices that a pool of parities allows. The pool spans all the fixed parities."""
+    """Weighs the choices that a pool of parities allows. The pool spans all the fixed parities.
 
-    def __init__(self, pool: list[Fixed], observables: list[Fixed], errors: Callable[[], Errors]) -> None:
+    `time_of` gives the instruction that makes a bit of the record.
+    """
+
+    def __init__(
+        self,
+        pool: list[Fixed],
+        observables: list[Fixed],
+        errors: Callable[[], Errors],
+        time_of: Callable[[int], int],
+    ) -> None:
+        self._time_of = time_of
         self._pool = sorted(pool, key=lambda each: (each.duration, len(each.region), -each.records[-1]))
         self._observables, self._errors = observables, functools.cache(errors)
         self._dimension = max(parity.vector for parity in pool).bit_length()
@@ -154,10 +164,16 @@ class Evidence:
         return [self._smaller(a, b, size) for size in (_duration, _region, _records)]
 
     def _hides_observable(self, choice: Choice) -> bool:
-        """Whether one of the detectors is an observable times a parity that is smaller in every way."""
+        """Whether one of the detectors is an observable times a parity that is smaller in every way.
+
+        So is one that takes from a readout just the observable's bits, and otherwise only earlier ones.
+        """
         for parity in self.basis_of(choice):
+            end = self._time_of(parity.records[-1])
             for rest in (_sum(parity, observable) for observable in self._observables):
                 saved = len(parity.records) - len(rest.records)
+                if saved > 1 and all(self._time_of(record) < end for record in rest.records):
+                    return True
                 if saved > 0 and len(rest.region) < len(parity.region) * (CLEARLY if saved == 1 else 1):
                     return True
         return False

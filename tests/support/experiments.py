@@ -289,6 +289,15 @@ def observed_elsewhere(task, distance, rounds, row):
     return fsim.Circuit("\n".join([*lines, f"OBSERVABLE_INCLUDE(0) {targets}"]))
 
 
+def only_logical_read(distance, rounds):
+    """stim's Z memory, of whose data qubits only the logical operator's are read at the end."""
+    circuit = stims_memory("surface_code:rotated_memory_z", distance, rounds).to_stim().flattened()
+    last = max(at for at, each in enumerate(circuit) if each.name == "M")
+    script, read = Script(str(circuit[:last])), circuit[last].targets_copy()
+    script.observe(script.measure([read[bit.value].value for bit in circuit[-1].targets_copy()], "M"))
+    return script.circuit()
+
+
 def generated(name, distance, rounds):
     name, _, flag = name.partition(" ")
     return fsim.generated(name, distance=distance, rounds=rounds, **({flag: True} if flag else {}))
@@ -323,6 +332,7 @@ OTHERS = {
         read_repeatedly, ("repetition", "surface"), [(3, 0, 0), (1, 1, 1), (1, 4), (2, 2), (0, 3, 0)], (0, 1)
     ),
     **_cases(equivalent_logicals, CODES, (1, 2, 5)),
+    **_cases(only_logical_read, (3, 5), (1, 2)),
     **_cases(without_checks, (2, 5)),
     **_cases(stability, (2, 4), (2, 5), (0, -1)),
     **_cases(injection, (3, 5), (1, 2, 3)),
