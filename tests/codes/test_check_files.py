@@ -263,3 +263,14 @@ def test_a_bad_file_is_named_with_the_cause(words, tmp_path):
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     with pytest.raises(ValueError, match=f"checks.txt: .*{words}"):
         Code.from_file(path)
+
+
+@pytest.mark.parametrize("content", [table(between=" "), table(cell="", between=""), str(H.ravel().tolist())])
+def test_a_flattened_matrix_gets_a_warning_with_its_shape(content):
+    with pytest.warns(UserWarning, match="one check on 21 Majoranas, but may be .* 3 by 7"):
+        assert len(read(content).checks) == 1
+
+
+@pytest.mark.parametrize("content", ["11111111", "11110000", "1 1 1 1 0"])
+def test_a_single_check_is_no_flattened_matrix(content):
+    assert len(read(content).checks) == 1

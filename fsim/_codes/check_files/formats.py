@@ -155,6 +155,12 @@ def checks_of_file(data: bytes | str, name: str, counted_from: int | None) -> Ch
     reading = _reading_of(data, name)
     if not reading.rows:
         raise ValueError(f"There are no checks. {FORMS}")
+    if shapes := reading.flattened_shapes():
+        reading = reading.noting(
+            f"The file is taken as one check on {reading.num_majoranas} Majoranas, but may be the rows of a matrix of "
+            f"{' or '.join(f'{rows} by {columns}' for rows, columns in shapes)}, end to end. For a matrix, give each "
+            "row a line of its own. For one check, write its indices."
+        )
     try:
         checks = reading.checks()
     except ValueError as error:

@@ -36,6 +36,22 @@ class Reading(NamedTuple):
                 columns[int(column)].append(index)
         return Reading([(f"column {k}", each) for k, each in enumerate(columns)], len(self.rows), True)
 
+    def flattened_shapes(self) -> list[tuple[int, int]]:
+        """The shapes of the codes whose rows, end to end, give this matrix's one row.
+
+        A row of 1s alone is one check. Codes with an empty check or under four Majoranas do not count.
+        """
+        size, shapes = self.num_majoranas or 0, list[tuple[int, int]]()
+        if not self.is_matrix or len(self.rows) != 1 or len(self.rows[0][1]) == size:
+            return shapes
+        for width in (each for each in range(4, size // 2 + 1) if size % each == 0):
+            rows: list[list[int]] = [[] for _ in range(size // width)]
+            for column in map(int, self.rows[0][1]):
+                rows[column // width].append(column % width)
+            if all(rows) and Reading([("", row) for row in rows]).is_code():
+                shapes.append((len(rows), width))
+        return shapes
+
 
 def require_room(rows: int, columns: int) -> None:
     """A few bytes of a sparse file can declare any size."""
