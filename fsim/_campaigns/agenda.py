@@ -16,7 +16,7 @@ from fsim._campaigns.decoders import AUTO, MATCHING, best_for_hyperedges, find_d
 from fsim._campaigns.executors import wait_briefly
 from fsim._campaigns.explanations import is_graphlike
 from fsim._campaigns.heralds import Heralds, find_heralds, independence_misleads, lost_to_matching
-from fsim._campaigns.identity import identify, strong_id
+from fsim._campaigns.identity import identify, strong_id, without_single_passes
 from fsim._campaigns.jobs import Job, Judge, Settings, labelled, run_trial
 from fsim._campaigns.notices import warn
 from fsim._campaigns.single_faults import Trial
@@ -131,6 +131,7 @@ class Agenda:
         self._decoders = {name: self._decoder(name) for name in names}
         self._from_sinter: set[tuple[str, str]] = set()  # The labels of the jobs of sinter.Tasks.
         self._superseded: dict[str, str] = {}  # By an id, the reason why its statistics do not count.
+        self._synonyms: dict[str, str] = {}  # Other ids under which a task may have rows, each with its own.
         self._untried: list[Job] = []
         self.tallies: dict[str, Tally] = {}
 
@@ -204,6 +205,9 @@ class Agenda:
         if identity in self.tallies:
             raise ValueError(f"{job.label} is given twice, so its statistics would be merged.")
         self._superseded |= superseded
+        if "REPEAT 1 {" in job.circuit:
+            plain = job._replace(circuit=without_single_passes(job.circuit))
+            self._synonyms[identify(plain, metadata, model)[0]] = identity
         return job._replace(strong_id=identity)
 
     def _check(self, job: Job, model: Any, heralds: Heralds) -> None:
@@ -215,10 +219,20 @@ class Agenda:
             if job.decoder_name in MATCHING:
                 _warn_of_matching(job, lost_to_matching(model, heralds))
 
+    def _rename(self, identity: str, synonym: str, stored: set[str]) -> None:
+        """A task that has rows only under another id of the same meaning goes on under that one."""
+        tally = self.tallies[identity]
+        if identity not in stored and not tally.stats.shots:
+            tally.job = tally.job._replace(strong_id=synonym)
+            tally.stats = tally.stats.with_edits(strong_id=synonym)
+            self.tallies = {each.job.strong_id: each for each in self.tallies.values()}
+
     def count(self, name: str, earlier: list[Any]) -> None:
         """Add the statistics of a file, and tell of those that seem to belong here but do not."""
         superseded, foreign, changed = Counter[str](), 0, 0
         ids = {stats.strong_id for stats in earlier}
+        for synonym in (ids & self._synonyms.keys()) - self.tallies.keys():
+            self._rename(self._synonyms.pop(synonym), synonym, ids)
         # If a task has no rows, rows with its labels may be of its circuit as it was before a change.
         without_rows = {
             _labels(tally.stats)

@@ -42,6 +42,22 @@ def strong_id(job: Job, metadata: Any, revision: int | None = None, correction: 
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
 
 
+def without_single_passes(circuit: str) -> str:
+    """The text with each `REPEAT 1` block written plainly.
+
+    `with_detectors` keeps such braces where they end a layer. They change no shot, so the rows of the plain text are
+    the same task's.
+    """
+    lines, is_single = [], [False]  # For each open block.
+    for line in circuit.split("\n"):
+        content = line.lstrip()
+        if content.startswith("REPEAT"):
+            is_single.append(content == "REPEAT 1 {")
+        if not (is_single.pop() if content == "}" else content == "REPEAT 1 {"):
+            lines.append(line[4 * sum(is_single) :])
+    return "\n".join(lines)
+
+
 def _was_clamped(model: Any) -> bool:
     """Rows of `bposd` without a correction in their id had the order clamped to columns minus detectors."""
     syndromes = syndromes_of(model)

@@ -18,8 +18,7 @@ from fsim._kernels import gf2
 
 # The test fails a correct simulator with at most this probability.
 FALSE_ALARM = 1e-6
-# The kinds of question, which share that probability equally.
-_KINDS = 4
+_KINDS = 4  # Of question, in `compare_samples`.
 _RANDOM_PRODUCTS = 1000  # Of each size, and from each pool.
 # The pairs of parities are limited in number, and in the words of their columns.
 _MOST_PAIRS, _MOST_WORDS_OF_PAIRS = 1 << 17, 1 << 24
@@ -62,6 +61,14 @@ def _fisher(yeses: Sequence[Integers], shots: Sequence[int], words: Callable[[in
     return Difference(p_value, words(int(finalists[tails.argmin()])), len(ours))
 
 
+def _worst(kinds: Sequence[Difference]) -> Difference:
+    """Of several kinds of question, which share the probability of a false alarm equally."""
+    worst = min(kinds, key=lambda kind: max(kind.p_value, _BEYOND_DOUBT))
+    return Difference(
+        min(1.0, len(kinds) * worst.p_value), worst.finding, sum(kind.questions for kind in kinds)
+    )
+
+
 class _Table:
     """The columns of each bit and each check in both samples. A row is one of those, and the bits come first."""
 
@@ -95,9 +102,12 @@ class _Table:
             index -= len(each.ends)
         return [row]
 
-    def _words_on(self, rows: Sequence[int]) -> str:
+    def _named(self, rows: Sequence[int]) -> str:
         bits = np.flatnonzero(np.bincount([bit for row in rows for bit in self._bits_of(row)]) % 2).tolist()
-        named = f"bits {bits}" if len(bits) <= 20 else f"{len(bits):,} bits from {bits[0]} to {bits[-1]}"
+        return f"bits {bits}" if len(bits) <= 20 else f"{len(bits):,} bits from {bits[0]} to {bits[-1]}"
+
+    def _words_on(self, rows: Sequence[int]) -> str:
+        named = self._named(rows)
         ours, theirs = (
             _ones(np.bitwise_xor.reduce(side[list(rows)], keepdims=True))[0] / shots
             for side, shots in zip(self._sides, self._shots, strict=True)
@@ -132,7 +142,28 @@ class _Table:
             at = starts.searchsorted(index, side="right") - 1
             return self._words_on(pieces[at][index - starts[at]].tolist())
 
-        return _fisher(ones, self._shots, words)
+        pairs = np.concatenate([np.empty((0, 2), np.int64), *groups[:farthest]])
+        kinds = _fisher(ones, self._shots, words), self._rarest(pairs, [each[: len(pairs)] for each in ones])
+        return _worst(kinds)
+
+    def _rarest(self, pairs: Integers, unequal: Sequence[Integers]) -> Difference:
+        """The rarest of the four joint values of each pair. One side may never give it, while the parity hardly differs."""
+        counts = []
+        for ones, differing, shots in zip(self._ones, unequal, self._shots, strict=True):
+            first, second = ones[pairs.T]
+            both = (first + second - differing) // 2
+            counts.append(np.stack([shots - both - differing, second - both, first - both, both]))
+        values = (counts[0] + counts[1]).argmin(axis=0)
+        ours, theirs = (each[values, np.arange(len(pairs))] for each in counts)
+
+        def words(index: int) -> str:
+            first, second = (self._named([row]) for row in pairs[index].tolist())
+            return (
+                f"the parities of {first} and {second} are {values[index]:02b} at a rate of "
+                f"{ours[index] / self._shots[0]:.3g} in fsim and {theirs[index] / self._shots[1]:.3g} in {self._peer}"
+            )
+
+        return _fisher((ours, theirs), self._shots, words)
 
     def _weights(self, rows: Integers, from_usual: bool) -> Integers:
         """For each shot of both samples, how many of these rows are 1, or differ from their usual value."""
@@ -177,9 +208,7 @@ def compare_samples(
         return _NO_DIFFERENCE
     by_own_parities = _by_own_parities(ours, theirs, bits, peer)
     table = _Table(ours, theirs, bits, checks, peer)
-    kinds = table.singles(), table.products(rng), table.weights(), by_own_parities
-    worst = min(kinds, key=lambda kind: max(kind.p_value, _BEYOND_DOUBT))
-    return Difference(min(1.0, _KINDS * worst.p_value), worst.finding, sum(kind.questions for kind in kinds))
+    return _worst([table.singles(), table.products(rng), table.weights(), by_own_parities])
 
 
 def least_p_value(our_shots: int, their_shots: int, bits: int, checks: Sequence[Parities]) -> float:

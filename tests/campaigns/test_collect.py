@@ -294,3 +294,13 @@ def test_rows_of_another_circuit_under_a_tasks_labels_get_a_warning(collect):
     collect(fsim.Task(VOTE, {"d": 3}), max_shots=100)
     with pytest.warns(UserWarning, match="100 shots are not counted.*another circuit"):
         assert collect(fsim.Task(VOTE + "TICK", {"d": 3}), max_shots=0)[0].shots == 0
+
+
+def test_rows_of_a_circuit_count_for_the_same_with_braces_around_single_passes(tmp_path):
+    rounds = "ERROR(0.1) g0\nM 0\nREPEAT 2 {\nM 0\nDETECTOR rec[-1] rec[-2]\n}\n"
+    end, path = "OBSERVABLE_INCLUDE(0) rec[-1]", tmp_path / "stats.csv"
+    (plain,) = fsim.collect(rounds + end, "vacuous", max_shots=100, save_resume_filepath=path)
+    braced = f"REPEAT 1 {{\n{rounds}}}\n{end}"
+    (more,) = fsim.collect(braced, "vacuous", max_shots=150, save_resume_filepath=path)
+    assert (more.strong_id, more.shots) == (plain.strong_id, 150)
+    assert sinter.read_stats_from_csv_files(path)[0].shots == 150

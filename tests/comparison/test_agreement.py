@@ -99,3 +99,11 @@ def test_a_variant_shows_the_sign_of_a_gate_that_fixes_the_vacuum(modes):
     assert records(from_vacuum, wrong=True) == records(from_vacuum, wrong=False)
     assert len(records(from_any, wrong=False)) == 1
     assert records(from_any, wrong=True) != records(from_any, wrong=False)
+
+
+def test_an_outcome_that_one_side_never_gives_is_noticed_though_each_parity_is_close():
+    rng = np.random.default_rng(1)
+    exclusive = rng.choice(3, 2000, p=[0.2, 0.2, 0.6])[:, None] == np.arange(2)
+    independent = rng.random((2000, 2)) < 0.2
+    assert judged(exclusive, independent).agrees is False
+    assert judged(independent, exclusive).agrees is False
