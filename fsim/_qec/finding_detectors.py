@@ -28,13 +28,13 @@ from fsim._language.targets import RECORD
 from fsim._language.validation import require_records
 from fsim._passes.base import Instruction, Item, Pass, items_of
 from fsim._passes.noiseless import WithoutNoise
-from fsim._program.ops import OP, Op
+from fsim._program.ops import OP, Op, bits_recorded
 from fsim._qec.choosing import Guess
 from fsim._qec.error_model import error_model
 from fsim._qec.evidence import CLEARLY, Doubt, Errors
 from fsim._qec.parities import RADIUS, History, Parity
 from fsim._qec.probing import distance_of, lighten, regions_of
-from fsim._qec.traceable import Traceable, records_made, traceable
+from fsim._qec.traceable import Traceable, traceable
 from fsim._qec.unrolling import TooShort, Unrolled
 from fsim._qec.walk import walk
 
@@ -59,7 +59,7 @@ def _written_out(ops: Structs) -> Structs:
 def _declared(circuit: Traceable) -> tuple[list[set[int]], list[set[int]]]:
     """The records of the circuit's own detectors, and those of its observables."""
     program, detectors, observables = circuit.program, [], dict[int, set[int]]()
-    recorded: Integers = bounds_of(records_made(program.ops))
+    recorded: Integers = bounds_of(bits_recorded(program.ops))
     for index in np.flatnonzero(np.isin(program.ops["code"], [Op.DETECTOR, Op.OBSERVABLE])):
         op, records = program.ops[index], set[int]()
         if op["code"] == Op.DETECTOR:

@@ -36,14 +36,13 @@ from fsim._lowering.refusals import refusal
 from fsim._lowering.steps import uses_sink
 from fsim._passes.base import Instruction, Item, Pass
 from fsim._program.layout import Layout
-from fsim._program.ops import Op, OpTrait, bits_recorded, ops_with
+from fsim._program.ops import Op, OpTrait, ops_with
 from fsim._program.program import Program, string_bounds
 from fsim._program.rows import hermitian_product
 from fsim._program.tracing import MASK_BITS, TRACED_OPS
 
 SHIFT_COORDS = BY_NAME["SHIFT_COORDS"]
 _IS_SPLIT = ops_with(OpTrait.MEASURES) | ops_with(OpTrait.NOISE)
-records_made = bits_recorded  # Here that is 0 or 1 for each op.
 
 
 class Traceable(NamedTuple):

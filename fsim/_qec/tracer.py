@@ -12,9 +12,9 @@ from fsim._program import tracing
 from fsim._program.labels import identity_labels
 from fsim._program.layout import FIRST_MAJORANA_ROW
 from fsim._program.loops import loop_counters
-from fsim._program.ops import OP, Op
+from fsim._program.ops import OP, Op, bits_recorded
 from fsim._program.tracing import ARENA_USED, CHANNELS_USED, COIN, ENTRIES_USED, MASK_BITS, OVERFLOW
-from fsim._qec.traceable import Traceable, records_made
+from fsim._qec.traceable import Traceable
 
 _LENGTH = (1 << 32) - 1
 _STOP = np.zeros(1, OP)  # No op has this code, so the trace returns there, short of the vacuum.
@@ -62,7 +62,7 @@ class Tracer:
         self._used = capacity + totals.observables
         require_memory(16 * self._used, "The error model of this circuit")
         self._arena, self._masks = np.arange(self._used, dtype=np.int32), np.zeros(self._used, np.int64)
-        self._records, self._targets = records_made(ops), ops["stop"] - ops["start"]
+        self._records, self._targets = bits_recorded(ops), ops["stop"] - ops["start"]
         self._room = 16  # The entries to allow for each target.
 
     def _reserve(self, extra: int) -> None:
