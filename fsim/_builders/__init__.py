@@ -1,0 +1,1 @@
+"""Circuits that are built from a matrix or from a Hamiltonian."""
