@@ -33,7 +33,7 @@ ARITIES = dict.fromkeys(
         "DEPOLARIZE2",
     ],
     2,
-)
+) | {"DOUBLE": 4, "DOUBLE_H": 4}
 
 
 def exp_i(hermitian):
@@ -139,9 +139,13 @@ class Space:
         a, b = self.a[index[0]], self.a[index[-1]]
         if name == "FSWAP":
             return self.identity + dagger(a) @ b + dagger(b) @ a - dagger(a) @ a - dagger(b) @ b
-        f = {"HALF": dagger(a), "SINGLE": dagger(a) @ b, "PAIR": dagger(a) @ dagger(b)}[
-            name.removesuffix("_H")
-        ]
+        if name.startswith("DOUBLE"):
+            p, q, r, s = (self.a[mode] for mode in index)
+            f = dagger(p) @ dagger(q) @ s @ r
+        else:
+            f = {"HALF": dagger(a), "SINGLE": dagger(a) @ b, "PAIR": dagger(a) @ dagger(b)}[
+                name.removesuffix("_H")
+            ]
         return exp_i(t * (f + dagger(f)) if name.endswith("_H") else -1j * t * (f - dagger(f)))
 
     def unitary(self, text):
