@@ -27,9 +27,11 @@ from fsim._stored import Data
 if TYPE_CHECKING:
     import qiskit
     import stim
+    from numpy.typing import ArrayLike
 
     from fsim._drawing.diagram import Diagram
     from fsim._encodings.encoding import Encoding
+    from fsim._operators.operands import OperatorLike
     from fsim._qec.noise_model import NoiseModel
     from fsim._qec.shortest_error import ShortestError
     from fsim._sampling.detector_sampler import DetectorSampler
@@ -326,6 +328,134 @@ class Circuit(ListingHolder):
             DETECTOR(1) rec[-1]
         """
         return self._derived(Flattened(self._listing).result())
+
+    def nearest_clifford(self) -> Self:
+        r"""A copy with each angle moved to the nearest one at which its gate is a Majorana Clifford.
+
+        A tie goes away from 0. A gate whose angle becomes 0 stays, so the copy has the same layers, and gets the
+        same faults from a noise model. Noise stays as it is.
+
+        Examples:
+            >>> import fsim
+            >>> print(fsim.Circuit("SINGLE(1.2) 0 1\nPHASE(-pi/4) 0\nCPHASE(0.3) 0 1").nearest_clifford())
+            SINGLE(pi/2) 0 1
+            PHASE(-pi/2) 0
+            CPHASE(0) 0 1
+        """
+        from fsim._passes.rounding import NearestClifford
+
+        return self._derived(NearestClifford(self._listing).result())
+
+    def count_ops(self) -> dict[str, int]:
+        r"""How many gates of each name the circuit runs, with the commonest first.
+
+        A line such as `SINGLE 0 1 2 3` is two gates. Measurements and noise count too, and so does each `TICK` or
+        `DETECTOR`, as a barrier does in Qiskit. Every pass of a loop counts, and no loop is written out.
+
+        Examples:
+            >>> import fsim
+            >>> fsim.Circuit("REPEAT 1000 {\nSINGLE 0 1 2 3\nTICK\n}\nM 0").count_ops()
+            {'SINGLE': 2000, 'TICK': 1000, 'M': 1}
+        """
+        from fsim._passes.counting import count_ops
+
+        return count_ops(self._listing)
+
+    def depth(self) -> int:
+        r"""The number of layers, if each gate goes as early as it can and no mode or qubit meets two in a layer.
+
+        As in Qiskit, measurements, resets and noise take a layer, and feedback waits for its bit. A `TICK` is a
+        barrier: it takes no layer, and no gate moves across it. No loop is written out.
+
+        Examples:
+            >>> import fsim
+            >>> fsim.Circuit("REPEAT 1000000000 {\nSINGLE 0 1 2 3\nSINGLE 1 2\n}").depth()
+            2000000000
+        """
+        from fsim._passes.depth import depth
+
+        return depth(self._listing)
+
+    @classmethod
+    def from_orbital_rotation(cls, u: "ArrayLike") -> Self:
+        """The unitary U with `U a†p U† = Σq u[q, p] a†q` that fixes the vacuum.
+
+        If the first N modes are full, U makes the Slater determinant of the first N columns of u. On M modes it has
+        at most `M (M - 1) / 2` `SINGLE`s, which for a dense u are M layers on neighbouring modes, and `PHASE`s. Modes
+        that u does not mix need no gate between them, and a signed permutation gives a Clifford circuit.
+
+        Args:
+            u: A unitary M by M matrix, real or complex. Entries up to 1e-13 are taken for rounding error.
+
+        Raises:
+            ValueError: u is further than 1e-8 from a unitary matrix. The message gives the distance.
+
+        Examples:
+            >>> import fsim, numpy as np
+            >>> print(fsim.Circuit.from_orbital_rotation(np.array([[1, 1], [-1, 1]]) / np.sqrt(2)))
+            SINGLE(pi/4) 0 1
+            TICK
+        """
+        from fsim._builders.rotations import orbital_rotation
+
+        return cls._derived(orbital_rotation(u))
+
+    @classmethod
+    def from_majorana_rotation(cls, o: "ArrayLike") -> Self:
+        """The unitary U with `U gj U† = Σk o[k, j] gk`, up to a global phase.
+
+        This is any Bogoliubov transformation. If o has the determinant -1, U is odd: it changes the parity of the
+        state, and negates the Majoranas of any further modes. On M modes it has at most `M (2M - 1)` `ROT`s of two
+        Majoranas each. An o that conserves the number of particles gives the circuit of `from_orbital_rotation`, and a
+        signed permutation gives a Clifford circuit.
+
+        Args:
+            o: A real orthogonal 2M by 2M matrix. Entries up to 1e-13 are taken for rounding error.
+
+        Raises:
+            ValueError: o is further than 1e-8 from an orthogonal matrix. The message gives the distance.
+
+        Examples:
+            >>> import fsim, numpy as np
+            >>> circuit = fsim.Circuit.from_majorana_rotation(np.eye(4)[[0, 2, 1, 3]])
+            >>> print(fsim.MajoranaOperator("1 [g1] + 2 [g3]").after(circuit))
+            1 [g2] + 2 [g3]
+        """
+        from fsim._builders.rotations import majorana_rotation
+
+        return cls._derived(majorana_rotation(o))
+
+    @classmethod
+    def trotter(cls, h: "OperatorLike", time: float, steps: int = 1, order: int = 1) -> Self:
+        """A Trotter circuit for `exp(-i h time)`, up to a global phase. Its steps are one `REPEAT` block.
+
+        A term with its adjoint becomes one gate, such as `SINGLE_H`, `CPHASE` or `DOUBLE`, or else a few `ROT`s.
+        Terms on different sites share a layer, and a `TICK` ends each layer. If h conserves the number of particles,
+        so does each step, exactly.
+
+        Args:
+            h: A Hermitian operator of any type, a `MajoranaString`, or text. A `QubitOperator` gives a circuit on
+                qubits.
+            time: The time of all the steps together.
+            steps: How many equal steps to take.
+            order: 1 or 2. The error falls as `1 / steps^order`, and a step of order 2 has up to twice the gates.
+
+        Raises:
+            ValueError: h is not Hermitian. The message names a term.
+
+        Examples:
+            >>> import fsim
+            >>> print(fsim.Circuit.trotter("-1 [0^ 1] - 1 [1^ 0] + 4 [n0 n1]", time=1, steps=10))
+            REPEAT 10 {
+                SINGLE_H(0.1) 0 1
+                TICK
+                CPHASE(-0.4) 0 1
+                TICK
+            }
+        """
+        from fsim._builders.trotter import trotter
+
+        return cls._derived(trotter(h, time, steps, order))
 
     def get_detector_coordinates(self, only: Iterable[int] | None = None) -> dict[int, list[float]]:
         r"""The coordinates of the detectors, each with every earlier `SHIFT_COORDS` added.
