@@ -65,14 +65,18 @@ def example(gate: Gate, angle: object = None) -> str:
 
 
 def matrix_text(lines: list[str]) -> str:
-    """The matrix of a gate, given a line for each of ANGLES, with its rows and columns labelled."""
+    """The matrix of a gate, given a line for each of ANGLES, with its rows and columns labelled.
+
+    On more than two sites, it has only the states that the gate changes.
+    """
     # Qiskit keeps the global phase, and has its bits in the opposite order.
     samples = np.array([Operator(fsim.Circuit(line).to_qiskit()).reverse_qargs().data for line in lines])
     size = samples.shape[1]
     labels = [f"|{index:0{size.bit_length() - 1}b}>" for index in range(size)]
-    rows = [["", *labels]]
-    for row, label in enumerate(labels):
-        rows.append([f"<{label[1:-1]}|", *(formula_of(samples[:, row, column]) for column in range(size))])
+    shown = [state for state in range(size) if size <= 4 or not np.allclose(samples[:, state, state], 1)]
+    rows = [["", *(labels[state] for state in shown)]]
+    for row in shown:
+        rows.append([f"<{labels[row][1:-1]}|", *(formula_of(samples[:, row, column]) for column in shown)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("   ".join(map(str.rjust, row, widths)) for row in rows)
 
@@ -111,6 +115,13 @@ def action_table(gate: Gate) -> str:
 
 def section(gate: Gate) -> str:
     matrix = matrix_text([example(gate, angle) for angle in ANGLES])
+    if gate.takes is Takes.MODES and gate.arity > 2:  # The image of a Majorana has too many terms to read.
+        return (
+            f"### {gate.name}\n\n"
+            f"`{gate.usage}`: {gate.meaning}.\n\n"
+            f"The matrix of `{example(gate, 't')}`, which leaves all other states as they are:\n\n"
+            f"```text\n{matrix}\n```"
+        )
     return (
         f"### {gate.name}\n\n"
         f"`{gate.usage}`: {gate.meaning}.\n\n"
