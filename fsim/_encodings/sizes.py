@@ -18,8 +18,9 @@ def _tail_lengths(gate: Gate, targets: Indices, end: int) -> int:
     codes = targets.astype(np.int64)
     modes: Integers = codes[codes & KIND == MODE] & INDEX
     majoranas = codes & KIND == MAJORANA
-    if gate.role == Role.MODE_GATE and gate.arity == 2:
-        return 4 * int(np.abs(modes[1::2] - modes[::2]).sum())
+    if gate.role == Role.MODE_GATE and gate.arity % 2 == 0:  # The tails of each two modes cancel beyond them.
+        pairs = np.sort(modes.reshape(-1, gate.arity)).reshape(-1, 2)
+        return gate.arity**2 * int((pairs[:, 1] - pairs[:, 0]).sum())
     if gate.takes is Takes.SITES or (gate.role == Role.MODE_GATE and gate is not PHASE):
         return 2 * gate.arity**2 * int(np.abs(modes - end).sum())
     if not majoranas.any():
