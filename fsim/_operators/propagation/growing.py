@@ -1,5 +1,7 @@
 """The arrays of one table, which grow when the kernel asks and never beyond the memory that there is."""
 
+import copy
+
 import numpy as np
 
 from fsim._algebra.terms import (
@@ -12,7 +14,7 @@ from fsim._algebra.terms import (
     X,
     factor,
 )
-from fsim._base.arrays import Array, Indices, Words
+from fsim._base.arrays import Array, Bools, Indices, Words
 from fsim._base.errors import LimitError
 from fsim._base.memory import require_memory
 from fsim._language.gates import ARITIES
@@ -89,8 +91,11 @@ class GrowingTable:
     scratch: Scratch
     string: String
 
-    def __init__(self, terms: Terms, schedule: Schedule) -> None:
-        """Hold terms whose coefficients are real, and are those of their strings made Hermitian."""
+    def __init__(self, terms: Terms, schedule: Schedule, *others: Schedule) -> None:
+        """Hold terms whose coefficients are real, and are those of their strings made Hermitian.
+
+        The table can go through any of the schedules, which must have the same numbers of modes and qubits.
+        """
         self._modes = schedule.modes
         require_memory(_BYTES_TO_PACK_A_FACTOR * len(terms.factors), f"Propagating {terms.size:,} strings")
         own_firsts = _first_factors(terms.factors)
@@ -98,7 +103,7 @@ class GrowingTable:
         words, buckets = _words_for(len(firsts)), _buckets_for(terms.size)
         self._require_room(terms.size, buckets, words, 0)
         self._first_fields(firsts, words, schedule)
-        longest = int(np.diff(schedule.bounds).max(initial=1))
+        longest = max(int(np.diff(each.bounds).max(initial=1)) for each in (schedule, *others))
         self._rows = np.empty(2 * longest * int(ARITIES.max()) + 1, np.int32)
         keys, counts = np.empty((terms.size, words), np.int64), np.zeros(1, COUNTS)
         bits = 4 * (FIRST_FIELD + firsts.searchsorted(own_firsts)) + (terms.factors - own_firsts + 1)
@@ -184,6 +189,15 @@ class GrowingTable:
         del self.scratch
         self._resize(buckets, words, keeps_columns=True)
 
+    def copy(self) -> "GrowingTable":
+        """A table with the same terms, which goes its own way."""
+        buckets, words, other = len(self.table.buckets), self.table.keys.shape[1], copy.copy(self)
+        self._require_room(self.size, buckets, words, 0)
+        other.table = self.table._replace(counts=self.table.counts.copy())
+        other.fields, other._own_firsts = copy.deepcopy((self.fields, self._own_firsts))
+        other._resize(buckets, words, keeps_columns=True)
+        return other
+
     def _allow(self, terms: int) -> None:
         self.table.counts["room"] = min(max(terms, _FEW_TERMS), len(self.table.values))
 
@@ -231,6 +245,9 @@ class GrowingTable:
                 np.concatenate([fields.salts, self._salts(64 * (needed - words))]),
             )
         self._list_free_fields()
+
+    def value_in_fock_state(self, filled: Bools, atol: float) -> float:
+        return upkeep.value_in_fock_state(self.table, self.fields, filled, atol)
 
     def finished(self, cutoffs: Cutoffs) -> tuple[Packed, float]:
         """The terms that pass the cutoffs, and their sum's value in the vacuum. The table is spent."""

@@ -3,22 +3,27 @@
 import warnings
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from fsim._algebra.majorana_string import MajoranaString
 from fsim._algebra.terms import Terms, terms_of
-from fsim._base.arrays import real_number, whole_number
-from fsim._language.holding import as_listing
-from fsim._language.listing import Listing
+from fsim._base.arrays import Complexes, Floats, real_number, whole_number
+from fsim._language.holding import ListingHolder, as_listing
+from fsim._language.listing import EMPTY, Listing, ListingBuilder, Totals
 from fsim._lowering.lower import folded_steps
 from fsim._operators.arithmetic import expanded_terms, operator_of, require_qubits
 from fsim._operators.notation import string_monomial
 from fsim._operators.operands import OperatorLike, as_operator, as_string_or_operator
 from fsim._operators.operators import MajoranaOperator, QubitOperator
+from fsim._operators.propagation.actions import Schedule
 from fsim._operators.propagation.growing import UNLIMITED
-from fsim._operators.propagation.running import Propagated, hermitian_coefficients, propagated
+from fsim._operators.propagation.running import Propagated, hermitian_coefficients, propagated_in_series
 from fsim._operators.propagation.scheduling import schedule_of
+from fsim._operators.propagation.series import series_of
 from fsim._operators.propagation.small_steps import doubt_about
 from fsim._operators.propagation.table import Cutoffs
 from fsim._operators.summing import CANCELLED
+from fsim._passes.repeating import repeated
 from fsim._stored import Data, Storable
 
 if TYPE_CHECKING:
@@ -31,6 +36,7 @@ class Propagation(Storable):
     Attributes:
         value: `<0| U† h U |0>`, with every mode empty and every qubit in `|0>`. It is a float if h is
             Hermitian, and otherwise a complex number.
+        values: An array of the value after `start` and 0, 1, ..., `repeats` steps. The last is `value`.
         discarded_norm: The root of the summed squares of all the coefficients that were dropped. It is 0 if
             the result is exact. It is a guide to the error of `value`, and no bound on it.
 
@@ -44,12 +50,14 @@ class Propagation(Storable):
     """
 
     value: float | complex
+    values: Floats | Complexes
     discarded_norm: float
     _held: Propagated | Terms
     _is_on_qubits: bool
 
-    def __init__(self, held: Propagated, is_hermitian: bool, is_on_qubits: bool) -> None:
+    def __init__(self, held: Propagated, values: Complexes, is_hermitian: bool, is_on_qubits: bool) -> None:
         self.value = held.vacuum_value.real if is_hermitian else held.vacuum_value
+        self.values = values.real.copy() if is_hermitian else values
         self.discarded_norm = held.discarded_norm
         self._held, self._is_on_qubits = held, is_on_qubits
 
@@ -80,6 +88,7 @@ class Propagation(Storable):
             "terms": self._terms()._asdict(),
             "value": self.value.real,
             "imaginary_part": self.value.imag if isinstance(self.value, complex) else None,
+            "values": self.values,
             "discarded_norm": self.discarded_norm,
             "on_qubits": self._is_on_qubits,
         }
@@ -88,10 +97,15 @@ class Propagation(Storable):
         self.value, self.discarded_norm = data["value"], data["discarded_norm"]
         if data["imaginary_part"] is not None:
             self.value = complex(data["value"], data["imaginary_part"])
+        self.values = data.get("values", np.array([self.value]))  # Version 0.1 stored the last value alone.
         self._held, self._is_on_qubits = Terms(**data["terms"]), data["on_qubits"]
 
 
 def _cutoffs(atol: float, max_weight: int | None, max_modes: int | None) -> Cutoffs:
+    if isinstance(atol, ListingHolder):
+        raise TypeError(
+            "atol must be a real number, not a circuit. Name the one that comes first, as start=circuit."
+        )
     if real_number(atol, "atol") < 0:
         raise ValueError(f"atol must be at least 0, not {atol}.")
     weight = UNLIMITED if max_weight is None else whole_number(max_weight, "max_weight")
@@ -99,13 +113,13 @@ def _cutoffs(atol: float, max_weight: int | None, max_modes: int | None) -> Cuto
     return Cutoffs(float(atol), min(weight, UNLIMITED), min(sites, UNLIMITED))
 
 
-def _starting_terms(h: OperatorLike, listing: Listing) -> tuple[Terms, bool]:
+def _starting_terms(h: OperatorLike, totals: Totals) -> tuple[Terms, bool]:
     """The terms in Majoranas and Paulis, and whether h is on qubits."""
     given = as_string_or_operator(h)
     if isinstance(given, MajoranaString) and given.majoranas:  # It may have Paulis too.
         return terms_of([string_monomial(given)]), False
     operator = as_operator(given)
-    if listing.totals.modes and not listing.totals.qubits:
+    if totals.modes and not totals.qubits:
         require_qubits(operator, 0, "the circuit")
     return expanded_terms(operator), isinstance(operator, QubitOperator)
 
@@ -115,18 +129,30 @@ def _is_hermitian(terms: Terms) -> bool:
     return bool(abs(coefficients.imag).max(initial=0) <= CANCELLED * abs(coefficients).max(initial=0))
 
 
+def _whole_schedule(start: Listing, step: Listing, repeats: int) -> Schedule:
+    whole = ListingBuilder(start)
+    whole.add(repeated(step, repeats))
+    return schedule_of(folded_steps(whole.view()), whole.view(), backwards=True)
+
+
 def propagate(
     h: OperatorLike,
     circuit: "Circuit | str",
     atol: float = 0,
     max_weight: int | None = None,
     max_modes: int | None = None,
+    *,
+    start: "Circuit | str | None" = None,
+    repeats: int = 1,
 ) -> Propagation:
     r"""Carry an operator backwards through a circuit, to get `U† h U` and its value in the vacuum.
 
     A rotation `exp(i t P)` turns each string O that anticommutes with P into `cos(2t) O + i sin(2t) O P`. A
     Clifford turns it into one string. Noise or a reset, with Kraus operators K, turns it into `Σ K† O K`.
     Nothing is dropped unless one of the three cutoffs is given.
+
+    U is `start + circuit * repeats`. The operator meets the last step first, so one run also gives the value after
+    each smaller number of steps.
 
     Args:
         h: An operator of any kind, a `MajoranaString`, or the text of either. It need not be Hermitian or even.
@@ -137,9 +163,12 @@ def propagate(
         max_weight: Drop a string of more Majoranas than this.
         max_modes: Drop a string that touches more modes than this. For both limits a Pauli counts as one, and
             a string of whole modes' parities and Zs is kept whatever its size.
+        start: A circuit that comes once, before the steps. If it makes a Fock state by gates such as `HALF` and
+            `X`, all the values cost no more than the last. Otherwise the operator goes through it for each value.
+        repeats: How many times `circuit` runs, as one step of a time series.
 
     Returns:
-        A `Propagation`, with `operator`, `value` and `discarded_norm`.
+        A `Propagation`, with `operator`, `value`, `values` and `discarded_norm`.
 
     Raises:
         NotSimulableError: The circuit measures, or reads the record.
@@ -152,11 +181,16 @@ def propagate(
         >>> result = fsim.propagate("n1", "HALF 0\nSINGLE(pi/6) 0 1")
         >>> round(result.value, 12), len(result.operator)
         (0.25, 5)
+        >>> fsim.propagate("n1", "SINGLE(pi/6) 0 1", start="HALF 0", repeats=3).values.round(12)
+        array([0.  , 0.25, 0.75, 1.  ])
     """
-    cutoffs, listing = _cutoffs(atol, max_weight, max_modes), as_listing(circuit)
-    terms, is_on_qubits = _starting_terms(h, listing)
-    schedule = schedule_of(folded_steps(listing), listing, backwards=True)
-    held = propagated(terms, schedule, cutoffs)
-    if cutoffs.atol and held.discarded_norm and (doubt := doubt_about(cutoffs.atol, terms, schedule)):
-        warnings.warn(doubt, stacklevel=2)
-    return Propagation(held, _is_hermitian(terms), is_on_qubits)
+    cutoffs, repeats = _cutoffs(atol, max_weight, max_modes), whole_number(repeats, "repeats")
+    first, step = EMPTY if start is None else as_listing(start), as_listing(circuit)
+    terms, is_on_qubits = _starting_terms(h, first.totals.then(step.totals))
+    series = series_of(first, step, repeats)
+    held, values = propagated_in_series(terms, series, cutoffs)
+    if cutoffs.atol and held.discarded_norm:
+        schedule = series.step if (first.size, repeats) == (0, 1) else _whole_schedule(first, step, repeats)
+        if doubt := doubt_about(cutoffs.atol, terms, schedule):
+            warnings.warn(doubt, stacklevel=2)
+    return Propagation(held, values, _is_hermitian(terms), is_on_qubits)

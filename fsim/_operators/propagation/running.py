@@ -14,6 +14,7 @@ from fsim._operators.propagation.actions import Schedule
 from fsim._operators.propagation.growing import UNLIMITED, GrowingTable
 from fsim._operators.propagation.packed import Packed
 from fsim._operators.propagation.scheduling import gate_count
+from fsim._operators.propagation.series import Series
 from fsim._operators.propagation.table import Cutoffs
 from fsim._operators.propagation.walking import POSITION, Cursor, Outcome, advance
 from fsim._operators.summing import total
@@ -72,7 +73,7 @@ def _hermitian_parts(terms: Terms) -> Iterator[tuple[complex, Terms]]:
 
 
 @contextmanager
-def _progress(schedule: Schedule, runs: int) -> Iterator[Report]:
+def _progress(gates_in_a_run: Callable[[], int], runs: int) -> Iterator[Report]:
     """A bar on a terminal, once the work has taken a second."""
     if sys.stderr is None or not sys.stderr.isatty():
         yield lambda gates, terms: None
@@ -80,7 +81,7 @@ def _progress(schedule: Schedule, runs: int) -> Iterator[Report]:
     from tqdm import tqdm
 
     with tqdm(
-        total=runs * gate_count(schedule), unit=" gates", unit_scale=True, delay=1, leave=False, miniters=0
+        total=runs * gates_in_a_run(), unit=" gates", unit_scale=True, delay=1, leave=False, miniters=0
     ) as bar:
 
         def report(gates: int, terms: int) -> None:
@@ -108,13 +109,19 @@ def _run(held: GrowingTable, schedule: Schedule, cutoffs: Cutoffs, report: Repor
             raise RuntimeError("The propagation kernel met an action that it does not know.")
 
 
-def propagated(terms: Terms, schedule: Schedule, cutoffs: Cutoffs = NO_CUTOFFS) -> Propagated:
-    """Distinct terms after the schedule. Ladder operators may stand on the modes that no gate touches."""
+def _each_table(
+    terms: Terms,
+    schedules: list[Schedule],
+    gates: Callable[[], int],
+    cutoffs: Cutoffs,
+    run: Callable[[GrowingTable, complex, Report], None],
+) -> Propagated:
+    """Split the terms between tables, and sum what `run` leaves in each. It is also told the table's weight."""
     sources, parts, vacuum, dropped = list(_hermitian_parts(terms)), [], 0j, 0.0
-    with _progress(schedule, len(sources)) as report:
+    with _progress(gates, len(sources)) as report:
         for weight, source in sources:
-            held = GrowingTable(source, schedule)
-            _run(held, schedule, cutoffs, report)
+            held = GrowingTable(source, *schedules)
+            run(held, weight, report)
             packed, value = held.finished(cutoffs)
             if not np.isfinite(packed.values).all():
                 raise ValueError("A coefficient of the operator is not finite.")
@@ -122,3 +129,38 @@ def propagated(terms: Terms, schedule: Schedule, cutoffs: Cutoffs = NO_CUTOFFS) 
             vacuum, dropped = vacuum + weight * value, dropped + held.dropped
             del held
     return Propagated(parts, vacuum, math.sqrt(dropped))
+
+
+def propagated(terms: Terms, schedule: Schedule) -> Propagated:
+    """Distinct terms after the schedule. Ladder operators may stand on the modes that no gate touches."""
+
+    def run(held: GrowingTable, weight: complex, report: Report) -> None:
+        _run(held, schedule, NO_CUTOFFS, report)
+
+    return _each_table(terms, [schedule], lambda: gate_count(schedule), NO_CUTOFFS, run)
+
+
+def propagated_in_series(terms: Terms, series: Series, cutoffs: Cutoffs) -> tuple[Propagated, Complexes]:
+    """Distinct terms after all the steps and the start, and their value after each number of steps."""
+    start, step, repeats, filled = series
+    values = np.zeros(repeats + 1, np.complex128)
+
+    def value_at_start(held: GrowingTable, report: Report) -> float:
+        if filled is not None:
+            return held.value_in_fock_state(filled, cutoffs.atol)
+        spare = held.copy()
+        _run(spare, start, cutoffs, report)
+        return spare.finished(cutoffs)[1]
+
+    def run(held: GrowingTable, weight: complex, report: Report) -> None:
+        for count in range(repeats):
+            values[count] += weight * value_at_start(held, report)
+            _run(held, step, cutoffs, report)
+        _run(held, start, cutoffs, report)
+
+    def gates() -> int:
+        return repeats * gate_count(step) + (1 + repeats * (filled is None)) * gate_count(start)
+
+    result = _each_table(terms, [start, step], gates, cutoffs, run)
+    values[-1] = result.vacuum_value
+    return result, values

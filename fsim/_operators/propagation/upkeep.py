@@ -1,7 +1,7 @@
 """Kernels that fill, tidy and empty the table."""
 
 from fsim._algebra.terms import IS_ODD, LETTER, Terms
-from fsim._base.arrays import Indices, Integers, Words
+from fsim._base.arrays import Bools, Indices, Integers, Words
 from fsim._kernels.compiling import kernel
 from fsim._kernels.simd import lowest_bit, popcount, prefetch
 from fsim._operators.propagation.table import (
@@ -76,6 +76,24 @@ def sweep(table: Table, fields: Fields, cutoffs: Cutoffs) -> float:
     counts.terms = kept
     counts.dropped += dropped
     return vacuum
+
+
+@kernel
+def value_in_fock_state(table: Table, fields: Fields, filled: Bools, atol: float) -> float:
+    """The value of the terms that reach `atol`, where the sites in `filled` are full and all others empty."""
+    keys, total = table.keys, 0.0
+    for term in range(table.counts[0].terms):
+        value = table.values[term]
+        if abs(value) < atol or not is_diagonal(keys, unsigned(term)):
+            continue
+        for word in range(keys.shape[1]):
+            parities = keys[term, word] & FIRST_ROWS & (-1 if word else -1 << 2 * FIRST_FIELD)
+            while parities:
+                site = fields.sites[PLACES_IN_A_WORD * word + (lowest_bit(parities) >> 1)]
+                value = -value if site >= 0 and filled[site] else value
+                parities &= parities - 1
+        total += value
+    return total
 
 
 @kernel
