@@ -42,5 +42,8 @@ def generators_of(gate: Gate, sites: list[int]) -> Iterator[tuple[float, list[in
 
 
 def gate_rotations(gate: Gate, turn: int, sites: list[int]) -> list[tuple[list[int], int]]:
-    """The same at the angle t of a turn, without the global phase: the factors of each P, and c t as a turn."""
-    return [(codes, math.floor(Fraction(rate) * turn)) for rate, codes in generators_of(gate, sites) if codes]
+    """The same at the angle t of a turn, without the global phase: the factors of each P, and c t as a turn.
+
+    That is rounded towards 0, so that opposite rotations stay exactly opposite.
+    """
+    return [(codes, math.trunc(Fraction(rate) * turn)) for rate, codes in generators_of(gate, sites) if codes]

@@ -54,9 +54,10 @@ def _taken_apart(steps: Steps) -> Steps:
         if IS_NATIVE[code]:
             table.append((code, start, stop, turn, passes, origin))
             continue
-        gate = GATES[code]
+        # A small negative angle must give small rotations, and not ones near a Clifford, for cutoffs to spare them.
+        gate, signed = GATES[code], turn - FULL_TURN * (turn > FULL_TURN // 2)
         for sites in steps.targets[start:stop].reshape(-1, gate.arity).tolist():
-            for product, angle in gate_rotations(gate, turn, sites):
+            for product, angle in gate_rotations(gate, signed, sites):
                 at = len(steps.targets) + len(codes)
                 table.append((_ROT, at, at + len(product), angle % FULL_TURN, 0, origin))
                 codes += [factor | JOINED for factor in product[:-1]] + product[-1:]

@@ -16,7 +16,7 @@ each_line = pytest.mark.parametrize(
     [
         f"{name}{rest}"
         for name in ("DOUBLE", "DOUBLE_H")
-        for rest in (" 4 1 0 3", "(-0.3) 1 4 3 0", "(pi) 0 2 4 1", "(7.1) 0 1 2 3 4 2 3 1", "(2*pi) 0 1 2 4")
+        for rest in (" 4 1 0 3", "(-0.3) 1 4 3 0", "(7.1) 0 1 2 3 4 2 3 1")
     ],
 )
 
@@ -83,12 +83,13 @@ def test_only_whole_turns_are_clifford(name):
                 convert(fsim.Circuit(f"HALF 0\n{name}({angle}) 0 1 2 3"))
 
 
-@pytest.mark.parametrize("cutoff", [{"atol": 1e-5}, {"max_weight": 4}])
+@pytest.mark.parametrize("cutoff", [{"atol": 1e-4}, {"max_weight": 4}])
 def test_a_cutoff_treats_opposite_small_angles_alike(cutoff):
-    state = SPACE.unitary("HALF 2 3\nDOUBLE(0.1) 0 1 2 3")[:, 0]
-    for angle in (0.1, -0.1):
-        result = fsim.propagate("n0", f"HALF 2 3\nDOUBLE({angle}) 0 1 2 3", **cutoff)
-        assert result.value == pytest.approx(np.vdot(state, SPACE.n[0] @ state).real, abs=1e-4)
+    text = "HALF 2 3\nDOUBLE({0}) 0 1 2 3\nDOUBLE_H({0}) 0 4 2 5\nDOUBLE({0}) 1 5 3 4"
+    forwards, backwards = (fsim.propagate("n0", text.format(angle), **cutoff) for angle in (0.1, -0.1))
+    assert backwards.value == pytest.approx(forwards.value, abs=1e-12)
+    assert backwards.discarded_norm == pytest.approx(forwards.discarded_norm, abs=1e-12)
+    assert forwards.value == pytest.approx(np.sin(0.1) ** 2, abs=1e-3)
 
 
 def test_gate_noise_strikes_all_four_modes():

@@ -19,7 +19,7 @@ QUBIT_START = "H q0\nS q0\nCX q0 q2\nH q2\nH q1"
 def lines():
     for gate in GATES:
         if gate.role in (Role.MODE_GATE, Role.QUBIT_GATE):
-            targets = " ".join("q" * (gate.role == Role.QUBIT_GATE) + site for site in "201"[: gate.arity])
+            targets = " ".join("q" * (gate.role == Role.QUBIT_GATE) + site for site in "2013"[: gate.arity])
             for angle in ["", "(pi/4)", "(pi)", "(-pi/2)", "(0.3)"][: 5 if gate.args is Args.ANGLE else 1]:
                 yield f"{gate.name}{angle} {targets}"
 
@@ -27,7 +27,8 @@ def lines():
 @pytest.mark.parametrize("line", list(lines()))
 def test_a_gate_acts_as_its_matrix(line):
     on_qubits = " q" in line
-    space, start = (dense.space(0, 3), QUBIT_START) if on_qubits else (dense.space(3), START)
+    sites = max(3, *dense.sizes(line))
+    space, start = (dense.space(0, sites), QUBIT_START) if on_qubits else (dense.space(sites), START)
     unitary, circuit = space.unitary(line), fsim.Circuit(f"{start}\n{line}")
     sim = fsim.Simulator()
     sim.do(circuit)
@@ -39,7 +40,7 @@ def test_a_gate_acts_as_its_matrix(line):
     name = "X2" if on_qubits else "g4"
     image = (fsim.QubitOperator if on_qubits else fsim.MajoranaOperator)(name).after(line)
     np.testing.assert_allclose(
-        image.to_sparse(3).toarray(), unitary @ space.product(name) @ dense.dagger(unitary), atol=1e-12
+        image.to_sparse(sites).toarray(), unitary @ space.product(name) @ dense.dagger(unitary), atol=1e-12
     )
 
     measured = circuit + ("M X0 Y2 Z1" if on_qubits else "M g0*g5 g1*g4 1")
