@@ -3,6 +3,8 @@
 import os
 from collections.abc import Callable
 
+import numpy as np
+
 import fsim
 
 _PAIRING = "BRAID g1 g2 g3 g4\nSINGLE 0 1\nPHASE(pi/2) 2\n"
@@ -79,6 +81,12 @@ def _propagating() -> None:
     fsim.propagate("n0", _GAUSSIAN + "CPHASE(0.3) 0 1\nERROR(0.1) g0", atol=1e-9).operator.to_fermion()
 
 
+def _building() -> None:
+    for matrix in (np.linalg.qr(np.ones((4, 4)))[0], np.fft.fft(np.eye(4), norm="ortho")):
+        fsim.Circuit.from_orbital_rotation(matrix)
+    fsim.Circuit.trotter("1 [0^ 1 n2] + 1 [1^ 0 n2]", 1)
+
+
 def _codes() -> None:
     fsim.generated("majorana_color_code", distance=5).shortest_error()
 
@@ -100,6 +108,7 @@ EXERCISES: dict[str, Callable[[], None]] = {
     "tableaus": _tableaus,
     "operators": _operators,
     "propagation": _propagating,
+    "circuits from matrices": _building,
     "codes": _codes,
     "comparisons": _comparing,
     "generated circuits": _generating,
