@@ -87,7 +87,10 @@ def test_counts_and_depth_are_qiskits_for_the_circuit_written_out():
         ("REPEAT 1000000000 {\nSINGLE 0 1 1 2 2 3 3 4\n}", 2 * 10**9 + 2),
         # The slower mode has a head start, which the faster one makes up in the middle of the loop.
         ("REPEAT 1000000000 {\nHALF 0\n}\nREPEAT 2000000000 {\nHALF 0 1 1\n}", 4 * 10**9),
-        ("REPEAT 1000 {\nREPEAT 1000 {\nREPEAT 1000 {\nHALF 0\n}\nSINGLE 0 1\n}\nHALF 1\n}", 10**9 + 10**6 + 1),
+        (
+            "REPEAT 1000 {\nREPEAT 1000 {\nREPEAT 1000 {\nHALF 0\n}\nSINGLE 0 1\n}\nHALF 1\n}",
+            10**9 + 10**6 + 1,
+        ),
         # Two chains of feedback take turns, so the levels repeat only every other pass.
         ("M 0 0\nREPEAT 1000000000 {\nCONTROL rec[-2] g2\nM 1\n}", 2 * 10**9 + 1),
     ],

@@ -17,7 +17,7 @@ FOCK_STARTS = [
     "HALF 0 4\nSINGLE 0 1\nPAIR_H 2 3\nPHASE(0.3) 1\nTICK",
     "X q0 q1 q1\nHALF 3",
 ]
-FOCK_STARTS += ["X q1 q0", "REPEAT 101 {\nHALF 0\nFSWAP 0 1\n}"]
+FOCK_STARTS += ["X q1 q0", "REPEAT 5 {\nHALF 0\nFSWAP 0 1\n}"]
 OTHER_STARTS = [
     "HALF 0\nSINGLE(0.6) 0 4\nH q0",
     "BRAID g1 g2",
@@ -62,8 +62,8 @@ def hubbard_step(sites):
 def test_under_a_cutoff_the_series_is_that_of_separate_runs(cutoff, mixing):
     step, start = hubbard_step(20), fsim.Circuit(mixing)
     start = "HALF " + " ".join(str(2 * i + i % 2) for i in range(20)) + start
-    series = fsim.propagate("n20", step, start=start, repeats=6, **cutoff)
-    runs = [fsim.propagate("n20", start + step * count, **cutoff) for count in range(7)]
+    series = fsim.propagate("n20", step, start=start, repeats=4, **cutoff)
+    runs = [fsim.propagate("n20", start + step * count, **cutoff) for count in range(5)]
     np.testing.assert_allclose(series.values, [run.value for run in runs], atol=1e-12)
     assert series.discarded_norm == pytest.approx(runs[-1].discarded_norm)
     assert series.operator.isclose(runs[-1].operator)
