@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsim._base.arrays import Bools, Integers
+from fsim._base.arrays import Bools
 from fsim._base.memory import require_memory
 from fsim._language.gates import BY_NAME, IS_BRACE
 from fsim._language.listing import Listing
@@ -35,10 +35,9 @@ def _filled_by(steps: Steps, modes: int, qubits: int) -> Bools | None:
     flips = steps.table["gate"] == BY_NAME["X"].code
     if not (foldable(steps.table) | flips).all() or (flips.any() and IS_BRACE[steps.table["gate"]].any()):
         return None
-    nothing: Integers = np.empty(0, np.int64)
     filled = np.zeros(modes + qubits, np.bool_)
     if not flips.all():
-        filled[:modes] = on_fock_state(wiring_of(steps.where(~flips), modes), nothing)[0]
+        filled[:modes] = on_fock_state(wiring_of(steps.where(~flips), modes), np.empty(0, np.int64))[0]
     np.logical_xor.at(filled, modes + (steps.where(flips).own_targets() & INDEX), True)
     return filled
 
@@ -47,9 +46,14 @@ def series_of(start: Listing, step: Listing, repeats: int) -> Series:
     require_memory(
         24 * repeats, f"A series of {repeats:,} values", "For the last alone, pass circuit * repeats."
     )
-    totals, preparation = start.totals.then(step.totals), folded_steps(start)
-    first, repeated = (
-        schedule_of(steps, listing, backwards=True)._replace(modes=totals.modes, qubits=totals.qubits)
-        for steps, listing in ((preparation, start), (folded_steps(step), step))
-    )
-    return Series(first, repeated, repeats, _filled_by(preparation, totals.modes, totals.qubits))
+    totals = start.totals.then(step.totals)
+
+    def schedule(steps: Steps, listing: Listing) -> Schedule:
+        return schedule_of(steps, listing, backwards=True)._replace(modes=totals.modes, qubits=totals.qubits)
+
+    each = schedule(folded_steps(step), step)
+    if not start.size:  # To schedule nothing would add a third to the time of a small call.
+        vacuum = np.zeros(totals.modes + totals.qubits, np.bool_)
+        return Series(each._replace(stages=each.stages[:0]), each, repeats, vacuum)
+    steps = folded_steps(start)
+    return Series(schedule(steps, start), each, repeats, _filled_by(steps, totals.modes, totals.qubits))
