@@ -35,6 +35,10 @@ def alike(gate: Gate, layers: Integers | int, angles: Floats | float, targets: I
     )
 
 
+def _joined(parts: Iterable[Gates]) -> Gates:
+    return Gates._make(np.concatenate(column) for column in zip(*parts, strict=True))
+
+
 def snapped(angles: Floats) -> Floats:
     """The angles as a circuit stores them."""
     result = np.array(angles, np.float64)
@@ -45,11 +49,11 @@ def snapped(angles: Floats) -> Floats:
 
 def listing_in_layers(parts: Iterable[Gates]) -> Listing:
     """The gates of a layer keep their order, and neighbours that differ only in their targets share a line."""
-    gates = Gates(*map(np.concatenate, zip(*parts, strict=True)))
+    gates = _joined(parts)
     if not len(gates.codes):
         return EMPTY
     ticks = alike(TICK, used := np.unique(gates.layers), 0.0, np.empty((len(used), 0), np.int64))
-    gates = Gates(*map(np.concatenate, zip(gates, ticks, strict=True)))
+    gates = _joined([gates, ticks])
     order, bounds = np.argsort(gates.layers, kind="stable"), bounds_of(gates.sizes)
     codes, angles = gates.codes[order], snapped(gates.angles[order])
     firsts = np.flatnonzero(np.append(True, (codes[1:] != codes[:-1]) | (angles[1:] != angles[:-1])))

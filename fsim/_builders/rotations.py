@@ -111,7 +111,8 @@ def _rotations_of(matrix: Array) -> _Rotations:
     parts, last_phases, depth = [], matrix.diagonal().copy(), 0
     for block in (block for block in blocks if len(block) > 1):
         bricks = brickwork_of(matrix[np.ix_(block, block)])
-        parts.append((block[bricks.rows[:, None] + [0, 1]], bricks.layers, bricks.angles, bricks.phases))
+        pairs = np.column_stack([block[bricks.rows], block[bricks.rows + 1]])
+        parts.append((pairs, bricks.layers, bricks.angles, bricks.phases))
         last_phases[block], depth = bricks.last_phases, max(depth, int(bricks.layers.max(initial=-1)) + 1)
     for layer, pairs in enumerate(exchanges, depth + 1):
         parts.append(
