@@ -37,7 +37,7 @@ def matrix_of(image, space):
 
 
 def example_of(name):
-    return re.search(r"action of `(.*)`", SECTIONS[name])[1]
+    return re.search(r"(?:action|matrix) of `(.*?)`", SECTIONS[name])[1]
 
 
 def test_the_page_is_what_the_gate_table_gives():
@@ -48,12 +48,14 @@ def test_the_page_is_what_the_gate_table_gives():
 @each_unitary
 def test_a_printed_matrix_is_the_dense_one(name):
     line = example_of(name).replace("(t)", f"({ANGLE})")
-    rows = re.findall(r"(?m)^ *<[01]+\| +(.*)$", SECTIONS[name])
-    printed = [[value_of(entry) for entry in re.split(r"  +", row)] for row in rows]
-    np.testing.assert_allclose(printed, dense.space(*dense.sizes(line)).unitary(line), atol=1e-12)
+    rows = re.findall(r"(?m)^ *<([01]+)\| +(.*)$", SECTIONS[name])
+    space, shown = dense.space(*dense.sizes(line)), [int(label, 2) for label, _ in rows]
+    printed = space.identity.copy()  # The states that are not shown stay as they are.
+    printed[np.ix_(shown, shown)] = [[value_of(entry) for entry in re.split(r"  +", row)] for _, row in rows]
+    np.testing.assert_allclose(printed, space.unitary(line), atol=1e-12)
 
 
-@each_unitary
+@pytest.mark.parametrize("name", [name for name, section in SECTIONS.items() if "the action of" in section])
 def test_a_printed_action_is_the_dense_one_and_leaves_out_only_what_stays(name):
     example = example_of(name)
     lines = [example.replace("(t)", f"({ANGLE})"), example.replace("(t)", "")][: 1 + ("(t)" in example)]
