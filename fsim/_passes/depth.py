@@ -101,13 +101,17 @@ class _Levels:
 
     def _steady_periods(self, loop: _Loop, period: int, most: int, levels: Integers, gain: Integers) -> int:
         """A number of further periods, up to `most`, that each add `gain`, as the last two did. It may be 0."""
-        count = most
-        while count >= min(most, _SHORTEST_LEAP):
+
+        def is_steady(count: int) -> bool:
             last = levels + count * gain
-            if np.array_equal(self._after_passes(loop, period, last - gain), last):
-                return count
-            count //= 2
-        return 0
+            return np.array_equal(self._after_passes(loop, period, last - gain), last)
+
+        if is_steady(most):
+            return most
+        count, trial = 0, _SHORTEST_LEAP
+        while trial < most and is_steady(trial):
+            count, trial = trial, 2 * trial
+        return count
 
     def _after_loop(self, loop: _Loop, levels: Integers) -> Integers:
         left, trail, sums = loop.passes, [levels], [int(levels.sum())]
