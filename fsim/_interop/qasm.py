@@ -54,9 +54,8 @@ class _Writer:
         """
         circuit = self._circuit
         yield from ["reset q;"] * bool(circuit.qubits)
-        written = {each.bit for each in circuit.operations if each.name == "measure"}
         zero = "measure q[0]" if circuit.qubits else "0"
-        yield from (f"{self._bit(bit)} = {zero};" for bit in range(circuit.bits) if bit not in written)
+        yield from (f"{self._bit(bit)} = {zero};" for bit in circuit.always_0)
 
     def _heading(self) -> Iterator[str]:
         circuit = self._circuit
@@ -88,6 +87,8 @@ class _Writer:
 
     def _parities(self) -> Iterator[str]:
         circuit = self._circuit
+        if circuit.always_0:
+            yield f"// heralds that cannot fire: {', '.join(map(self._bit, circuit.always_0))}"
         for index, (bits, point) in enumerate(zip(circuit.detectors, circuit.coordinates, strict=True)):
             where = f" at ({', '.join(map(format_number, point))})" if point else ""
             yield f"// detector {index}{where}: {' ^ '.join(map(self._bit, bits)) or 0}"

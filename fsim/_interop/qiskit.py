@@ -28,6 +28,8 @@ class _Builder:
             "detector_coordinates": source.coordinates,
             "observables": source.observables,
         }
+        if source.always_0:
+            self.circuit.metadata["always_0"] = source.always_0
         for operation in operations:
             self._add(operation)
 

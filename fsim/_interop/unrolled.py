@@ -73,6 +73,8 @@ class Unrolled:
         self.observables: list[list[int]] = [[] for _ in range(listing.totals.observables)]
         self._shift: list[float] = []
         self.operations = [each for instruction in _written_out(items) for each in self._of(instruction)]
+        written = {each.bit for each in self.operations if each.name in ("measure", "noise")}
+        self.always_0 = [bit for bit in range(self.bits) if bit not in written]  # Heralds that cannot fire.
 
     def _next_bit(self) -> int:
         self.bits += 1
