@@ -8,6 +8,7 @@ import numpy as np
 from fsim._base.arrays import Array, whole_number
 from fsim._base.display import MOST_COLUMNS, Printer, counted, show
 from fsim._base.errors import CircuitError
+from fsim._base.extras import require_extra
 from fsim._circuits.appending import Arguments, Targets, append_instruction
 from fsim._circuits.items import CircuitInstruction, CircuitRepeatBlock, instruction_at
 from fsim._circuits.storing import data_of_listing, listing_of_data
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     import qiskit
     import stim
     from numpy.typing import ArrayLike
+    from qiskit_fermions.circuit import FermionicCircuit
 
     from fsim._drawing.diagram import Diagram
     from fsim._encodings.encoding import Encoding
@@ -93,11 +95,13 @@ class Circuit(ListingHolder):
         return self._builder.view()
 
     @classmethod
-    def from_file(cls, path: File) -> Self:
+    def from_file(cls, path: File, *, as_modes: bool = False) -> Self:
         r"""Read a circuit from a file.
 
         Args:
-            path: A path or an open file. One named `*.stim` is converted, as by `from_stim`.
+            path: A path or an open file. One named `*.stim` is converted, as by `from_stim`, and one named
+                `*.qasm` as by `from_qasm`.
+            as_modes: For OpenQASM, read qubit p as mode p of the Jordan-Wigner image.
 
         Raises:
             CircuitError: A line is malformed. The message gives the file, the line and the cause.
@@ -107,7 +111,7 @@ class Circuit(ListingHolder):
             >>> fsim.Circuit.from_file(io.StringIO("BRAID g1 g2\nM 0 1")).num_measurements
             2
         """
-        return cls._holding(read_listing(*read_text(path)))
+        return cls._holding(read_listing(*read_text(path), as_modes=as_modes))
 
     @classmethod
     def from_stim(cls, circuit: "stim.Circuit | str") -> Self:
@@ -138,6 +142,62 @@ class Circuit(ListingHolder):
         return cls._holding(
             read_listing(circuit, "", "stim") if isinstance(circuit, str) else import_circuit(circuit)
         )
+
+    @classmethod
+    def from_qiskit(cls, qc: "qiskit.QuantumCircuit | FermionicCircuit", as_modes: bool = False) -> Self:
+        r"""Convert a circuit of Qiskit's, up to its global phase. It needs the `qiskit` extra.
+
+        It may have standard gates, gates with a definition, Pauli evolutions, measurements, resets, barriers,
+        conditions on one bit, loops of a fixed length, and the Pauli errors of Qiskit Aer.
+
+        Classical bit m is record bit m if the circuit writes each bit once and in order. Otherwise the record
+        follows the measurements, and a warning says so. Another warns of an evolution that is replaced by
+        Qiskit's product formula, because its terms do not commute.
+
+        Args:
+            qc: A `QuantumCircuit`, or a `FermionicCircuit` of qiskit-fermions, which is always read as modes.
+            as_modes: Read qubit p as mode p of the Jordan-Wigner image, and not as `qp`. A circuit of
+                matchgates then runs on the Gaussian engine.
+
+        Raises:
+            CircuitError: A parameter is unbound. The message gives its name and the instruction's position.
+            NotSimulableError: An instruction cannot be converted. The message gives its name and position.
+
+        Examples:
+            >>> import fsim, qiskit
+            >>> qc = qiskit.QuantumCircuit(2)
+            >>> _ = qc.x(0), qc.append(qiskit.circuit.library.XXPlusYYGate(0.6), [0, 1])
+            >>> print(fsim.Circuit.from_qiskit(qc, as_modes=True))
+            APPLY g0
+            SINGLE_H(-0.3) 0 1
+        """
+        require_extra("qiskit", "qiskit")
+        from fsim._interop.from_qiskit.importing import import_circuit
+
+        return cls._holding(import_circuit(qc, as_modes))
+
+    @classmethod
+    def from_qasm(cls, text: str, as_modes: bool = False) -> Self:
+        r"""Convert OpenQASM 2 or 3. Qiskit parses it, and the rest is as in `from_qiskit`.
+
+        Args:
+            text: The program. For a file, use `from_file`.
+            as_modes: Read qubit p as mode p of the Jordan-Wigner image, and not as `qp`.
+
+        Raises:
+            CircuitError: Qiskit cannot read the text. The message gives the line, if Qiskit does.
+            NotSimulableError: An instruction cannot be converted. The message gives its name and position.
+
+        Examples:
+            >>> import fsim
+            >>> text = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; h q[0]; cx q[0], q[1];'
+            >>> print(fsim.Circuit.from_qasm(text))
+            H q0
+            CX q0 q1
+        """
+        if not isinstance(text, str):
+            raise TypeError(f"from_qasm takes text, not {type(text).__name__}. For a file, use from_file.")
+        return cls._holding(read_listing(text, "", "qasm", as_modes))
 
     def to_file(self, path: File) -> None:
         r"""Write the circuit's text to a file.
@@ -766,8 +826,17 @@ def circuit_of(listing: Listing) -> Circuit:
     return Circuit._holding(listing)
 
 
-def read_listing(text: str, name: str, language: str | None = None) -> Listing:
-    """Read a file's text as "fsim" or "stim". Unless the language is given, the file's name tells it."""
+def read_listing(text: str, name: str, language: str | None = None, as_modes: bool = False) -> Listing:
+    """Read a file's text as "fsim", "stim" or "qasm". Unless the language is given, the file's name tells it."""
+    if language == "qasm" or (language is None and name.lower().endswith(".qasm")):
+        require_extra("qiskit", "qiskit")
+        from fsim._interop.from_qiskit import qasm
+
+        return qasm.import_text(text, name, as_modes)
+    if as_modes:
+        raise ValueError(
+            "as_modes is for OpenQASM. If the text is that, name the file *.qasm or pass `--from qasm`."
+        )
     if language == "stim" or (language is None and name.lower().endswith(".stim")):
         from fsim._interop.stim.text import import_text
 
@@ -779,9 +848,11 @@ def read_listing(text: str, name: str, language: str | None = None) -> Listing:
 
         if not name:
             refuse_file_name(text)
-        if language is not None or not stim_can_read(text):
+        is_qasm = "OPENQASM" in text
+        if language is not None or not (is_qasm or stim_can_read(text)):
             raise
+        other, title = ("qasm", "OpenQASM") if is_qasm else ("stim", "stim's language")
         cause, _, quotation = str(error).rpartition("\n")
-        ways = "name the file *.stim, pass `--from stim`, or use" if name else "use"
-        advice = f"If the text is in stim's language, {ways} Circuit.from_stim."
+        ways = f"name the file *.{other}, pass `--from {other}`, or use" if name else "use"
+        advice = f"If the text is in {title}, {ways} Circuit.from_{other}."
         raise CircuitError(f"{cause} {advice}\n{quotation}", error.line) from None

@@ -23,10 +23,10 @@ from fsim._language.files import read_text
 Encodings = dict[str | None, Encoding | str]
 
 
-def job_of_text(text: str, name: str, language: str | None = None) -> Job:
+def job_of_text(text: str, name: str, language: str | None = None, as_modes: bool = False) -> Job:
     """The job of a file's text. If that is in stim's language, the simulators that read it get it as it is."""
     is_stim = language == "stim" or (language is None and name.lower().endswith(".stim"))
-    return Job(circuit_of(read_listing(text, name, language)), original=text if is_stim else None)
+    return Job(circuit_of(read_listing(text, name, language, as_modes)), original=text if is_stim else None)
 
 
 def _job_of(circuit: Any) -> Job:

@@ -19,7 +19,7 @@ class ListingHolder(Storable):
 
 def refuse_file_name(text: str) -> None:
     """For text that could not be read as a circuit."""
-    if "\n" not in text and "#" not in text and text.lower().endswith((".fsim", ".stim")):
+    if "\n" not in text and "#" not in text and text.lower().endswith((".fsim", ".stim", ".qasm")):
         cause = f"{shorten(text)!r} looks like a file's name, not a circuit's text."
         raise CircuitError(f"{cause} {_READ_A_FILE}", 1) from None
 
@@ -38,4 +38,6 @@ def as_listing(circuit: ListingHolder | str, earlier: int = 0) -> Listing:
         raise TypeError(f"Expected an fsim.Circuit or its text, not a path. {_READ_A_FILE}")
     is_stims = type(circuit).__module__.startswith("stim") and type(circuit).__name__ == "Circuit"
     advice = " Convert it with fsim.Circuit.from_stim." if is_stims else ""
+    if type(circuit).__name__ in ("QuantumCircuit", "FermionicCircuit"):
+        advice = " Convert it with fsim.Circuit.from_qiskit."
     raise TypeError(f"Expected an fsim.Circuit or its text, not {type(circuit).__name__}.{advice}")
