@@ -14,7 +14,7 @@ from fsim._cli.commands import (
     showing,
     tapering,
 )
-from fsim._cli.flags import Command, Parser
+from fsim._cli.flags import Command, Parser, add_as_modes_flag
 
 
 def with_signs_attached(argv: Sequence[str]) -> list[str]:
@@ -42,8 +42,9 @@ def build_parser() -> Parser:
             command.add_argument("file", nargs="?", help=f"the {reads} (default: standard input)")
             command.flag("in", f"another way to name the {reads}", dest="in_file", metavar="FILE")
         if reads == "circuit":
-            summary = "the circuit's language (default: stim for a file named *.stim, else fsim)"
-            command.flag("from", summary, dest="language", choices=("stim", "fsim"))
+            summary = "the circuit's language (default: that of a file named *.stim or *.qasm, else fsim)"
+            command.flag("from", summary, dest="language", choices=("stim", "qasm", "fsim"))
+            add_as_modes_flag(command)
         command.flag("out", "write here, and only on success (default: standard output)", metavar="FILE")
         return command
 

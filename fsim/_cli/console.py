@@ -37,7 +37,7 @@ def read_input(arguments: Namespace) -> tuple[str, str]:
 
 
 def read_circuit(arguments: Namespace) -> Circuit:
-    return circuit_of(read_listing(*read_input(arguments), arguments.language))
+    return circuit_of(read_listing(*read_input(arguments), arguments.language, arguments.as_modes))
 
 
 def require_distinct(arguments: Namespace, *flags: str) -> None:

@@ -20,6 +20,10 @@ class Parser(argparse.ArgumentParser):
         self.flag(name, summary, action="store_true")
 
 
+def add_as_modes_flag(command: Parser) -> None:
+    command.switch("as_modes", "read qubit p of OpenQASM as mode p of the Jordan-Wigner image")
+
+
 def count_from(minimum: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
         from decimal import Decimal, InvalidOperation

@@ -13,7 +13,7 @@ import fsim
 from fsim._base.extras import require_extra
 from fsim._circuits.circuit import circuit_of, read_listing
 from fsim._cli.console import output, read_input, require_distinct
-from fsim._cli.flags import Adder, count_from
+from fsim._cli.flags import Adder, add_as_modes_flag, count_from
 from fsim._cli.postselecting import add_postselection_flags, postselection_mask
 
 
@@ -23,7 +23,7 @@ def _task_of(path: str, arguments: Namespace) -> "fsim.Task":
         metadata = require_extra("sinter", "decode").comma_separated_key_values(name)
     except ValueError:
         metadata = {"path": name}
-    circuit = circuit_of(read_listing(text, name))
+    circuit = circuit_of(read_listing(text, name, as_modes=arguments.as_modes))
     return fsim.Task(circuit, metadata, postselection_mask=postselection_mask(arguments, circuit))
 
 
@@ -52,7 +52,9 @@ def collect(arguments: Namespace) -> None:
     # Circuits that follow a flag with several values are taken in with those.
     trailing = [word for word in arguments.decoders[1:] if Path(word).is_file()]
     trailing += [word for word in arguments.custom_decoders_module_function[1:] if Path(word).is_file()]
-    trailing += [word for word in arguments.existing_data_filepaths[1:] if word.endswith((".fsim", ".stim"))]
+    trailing += [
+        word for word in arguments.existing_data_filepaths[1:] if word.endswith((".fsim", ".stim", ".qasm"))
+    ]
     decoders = [word for word in arguments.decoders if word not in trailing]
     existing = [word for word in arguments.existing_data_filepaths if word not in trailing]
     for path in existing:
@@ -91,6 +93,7 @@ def add_commands(add: Adder) -> None:
     command.add_argument(
         "--circuits", "--in", nargs="+", default=[], metavar="FILE", help="another way to name them"
     )
+    add_as_modes_flag(command)
     summary = "auto (the one that suits each circuit), pymatching (the default), tesseract, bposd, or another of sinter's"
     command.add_argument(
         "--decoders", "--decoder", nargs="+", default=["pymatching"], metavar="NAME", help=summary

@@ -40,7 +40,7 @@ def compare(arguments: Namespace) -> int:
     from fsim._comparison.compare import job_of_text, run_comparison
 
     require_distinct(arguments, "out", "json", "csv", "plot")
-    job = job_of_text(*read_input(arguments), arguments.language)
+    job = job_of_text(*read_input(arguments), arguments.language, arguments.as_modes)
     plot_format = None if arguments.plot is None else _plot_format(arguments.plot)
     paths = {flag: path for flag in ("json", "csv", "plot") if (path := getattr(arguments, flag)) is not None}
     if arguments.out is not None or "-" not in paths.values():  # The table gives way on standard output.

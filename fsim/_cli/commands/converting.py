@@ -31,9 +31,10 @@ def encoding_of(value: str | None) -> "Encoding | str":
 def _read(arguments: Namespace, encodes: bool) -> Circuit:
     text, name = read_input(arguments)
     language = arguments.language
-    if not (language or encodes or arguments.without_noise or name.lower().endswith(".fsim")):
+    is_told = language or arguments.as_modes or name.lower().endswith((".fsim", ".qasm"))
+    if not (is_told or encodes or arguments.without_noise):
         language = "stim"  # Nothing else is asked of it, so it is on its way from stim's language to fsim's.
-    circuit = circuit_of(read_listing(text, name, language))
+    circuit = circuit_of(read_listing(text, name, language, arguments.as_modes))
     return circuit.without_noise() if arguments.without_noise else circuit
 
 
