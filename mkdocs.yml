@@ -66,6 +66,7 @@ nav:
       - Stream and postselect: sampling.md
       - Find detectors and distances: detectors.md
       - Run a campaign: campaigns.md
+      - Bring a circuit in: importing.md
       - Encode and export: encodings.md
       - Compare with other simulators: comparing.md
       - Come from stim or OpenFermion: migrating.md
