@@ -10,6 +10,7 @@ from typing import Any
 
 from fsim._base.errors import NotSimulableError
 from fsim._base.extras import require_extra
+from fsim._base.notices import warn_caller
 from fsim._campaigns.bposd import BpOsd
 from fsim._campaigns.campaign import Tally, run_campaign
 from fsim._campaigns.decoders import AUTO, MATCHING, best_for_hyperedges, find_decoder
@@ -18,7 +19,6 @@ from fsim._campaigns.explanations import is_graphlike
 from fsim._campaigns.heralds import Heralds, find_heralds, independence_misleads, lost_to_matching
 from fsim._campaigns.identity import identify, strong_id, without_single_passes
 from fsim._campaigns.jobs import Job, Judge, Settings, labelled, run_trial
-from fsim._campaigns.notices import warn
 from fsim._campaigns.single_faults import Trial
 from fsim._campaigns.sinter_tasks import settings_of
 from fsim._campaigns.tabled import TabledDecoder
@@ -44,7 +44,7 @@ def _warn_of(trial: Trial, job: Job) -> None:
             if job.decoder_name == "bposd"
             else "the decoder auto, which takes tesseract or bposd where matching fails"
         )
-        warn(
+        warn_caller(
             f"{job.label}: {job.decoder_name} fails on {trial.failed} of the {trial.tried} single faults "
             f"tried, though they can be corrected. Its error rate will be higher than the code's. Use {better}.",
         )
@@ -53,7 +53,7 @@ def _warn_of(trial: Trial, job: Job) -> None:
 def _warn_of_matching(job: Job, herald: int | None) -> None:
     if herald is not None:
         loss = "makes only partial use of" if job.decoder_name.endswith("correlated") else "does not use"
-        warn(
+        warn_caller(
             f"{job.label}: {job.decoder_name} {loss} heralds, such as the detector D{herald}, so its error rate "
             "can be many times the code's. Use the decoder auto, which takes tesseract or bposd for heralds."
         )
@@ -61,7 +61,7 @@ def _warn_of_matching(job: Job, herald: int | None) -> None:
 
 def _warn_of_unread(label: str, circuit: Circuit, heralds: Heralds) -> None:
     if heralds.unread:
-        warn(
+        warn_caller(
             f"{label}: {as_listing(circuit).source.place(heralds.unread[0])}: a herald of this noise is in no "
             "detector, so no decoder can use it. Give each herald a DETECTOR of its own."
         )
@@ -250,15 +250,15 @@ class Agenda:
             elif _labels(stats) in without_rows:
                 changed += stats.shots
         for reason, shots in superseded.items():
-            warn(f"{name}: {shots:,} shots are not counted, because {reason}.")
+            warn_caller(f"{name}: {shots:,} shots are not counted, because {reason}.")
         if changed:
-            warn(
+            warn_caller(
                 f"{name}: {changed:,} shots are not counted, because they have the decoder and metadata of a "
                 "task but come from another circuit or postselection. Their rows stay in the file under their "
                 "own strong_id: take care in plots, where they have the same labels as the task's."
             )
         if foreign:
-            warn(
+            warn_caller(
                 f"{name}: {foreign:,} shots are not counted, because they have the decoder and metadata of a "
                 "sinter.Task but another strong_id. Rows that sinter collected have ids of their own.",
             )

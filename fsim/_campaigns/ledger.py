@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from fsim._campaigns.notices import warn
+from fsim._base.notices import warn_caller
 from fsim._campaigns.stats_csv import read_csv
 from fsim._language.printer import shorten
 
@@ -21,7 +21,7 @@ class Ledger:
         data = file.readall()
         self._form, self.earlier, unfinished, whole_bytes, missing = read_csv(data, name)
         if unfinished:
-            warn(f"{name}: dropped an unfinished last line: {shorten(unfinished)}")
+            warn_caller(f"{name}: dropped an unfinished last line: {shorten(unfinished)}")
         if whole_bytes < len(data):
             file.truncate(whole_bytes)
         if missing:
@@ -56,7 +56,7 @@ def read_existing(
         name = os.fspath(path)
         contents = read_csv(Path(path).read_bytes(), name)
         if contents.unfinished:
-            warn(f"{name}: skipped an unfinished last line: {shorten(contents.unfinished)}")
+            warn_caller(f"{name}: skipped an unfinished last line: {shorten(contents.unfinished)}")
         found.append((name, contents.stats))
     return found
 

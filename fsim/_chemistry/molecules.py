@@ -1,7 +1,6 @@
 """A molecule's Hamiltonian and Hartree-Fock determinant, from its integrals."""
 
 import itertools
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fsim._algebra.terms import Terms, terms_of
+from fsim._base.notices import warn_caller
 from fsim._chemistry.determinants import hartree_fock
 from fsim._chemistry.fcidump import Integrals, parse_fcidump
 from fsim._chemistry.integral_arrays import integrals_of_arrays
@@ -77,8 +77,7 @@ class Molecule(Storable):
             0.5 [] - 1 [n0] - 1 [n1] + 4 [n0 n1]
         """
         integrals, notes = integrals_of_arrays(one_body, two_body, num_electrons, core_energy, ms2)
-        hamiltonian, determinant = _solved(integrals, "This set of integrals", notes, stacklevel=3)
-        return cls(hamiltonian, determinant, integrals.orbitals, integrals.electrons)
+        return cls(*_fields(integrals, "This set of integrals", notes))
 
 
 def _terms(integrals: Integrals) -> Iterator[Terms]:
@@ -95,23 +94,20 @@ def _terms(integrals: Integrals) -> Iterator[Terms]:
             yield from ladder_terms(2 * quartets[:, [0, 2, 3, 1]] + [s, t, t, s], (1, 1, 0, 0), weights / 2)
 
 
-def _solved(
-    integrals: Integrals, name: str, notes: list[str], stacklevel: int
-) -> tuple[FermionOperator, list[int]]:
-    """The Hamiltonian and the Hartree-Fock determinant, with a warning for each note and each doubt."""
+def _fields(integrals: Integrals, name: str, notes: list[str]) -> tuple[FermionOperator, list[int], int, int]:
+    """Those of a Molecule, with a warning for each note and each doubt."""
     hamiltonian = operator_of(FermionOperator, total(_terms(integrals)))
     determinant, determinant_notes = hartree_fock(integrals)
     for note in notes + determinant_notes:
-        warnings.warn(f"{name} {note}", stacklevel=stacklevel)
-    return hamiltonian, determinant
+        warn_caller(f"{name} {note}")
+    return hamiltonian, determinant, integrals.orbitals, integrals.electrons
 
 
 def molecule_of(text: str, name: str, symmetry: int | None = None) -> Molecule:
     if symmetry not in (None, 4, 8):
         raise ValueError(f"symmetry is 4, 8 or None, not {symmetry!r}.")
     integrals, notes = parse_fcidump(text, name, symmetry)
-    hamiltonian, determinant = _solved(integrals, name or "The FCIDUMP", notes, stacklevel=4)
-    return Molecule(hamiltonian, determinant, integrals.orbitals, integrals.electrons)
+    return Molecule(*_fields(integrals, name or "The FCIDUMP", notes))
 
 
 def read_fcidump(path: File, *, symmetry: int | None = None) -> Molecule:

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Self
@@ -14,6 +13,7 @@ from fsim._algebra.majorana_string import MajoranaString, string_from
 from fsim._base.arrays import bounds_of, real_number, whole_number
 from fsim._base.display import Printer, counted, show
 from fsim._base.errors import LimitError
+from fsim._base.notices import warn_caller
 from fsim._circuits.circuit import Circuit, circuit_of
 from fsim._codes.check_files.formats import checks_of_file
 from fsim._codes.checks import (
@@ -144,7 +144,7 @@ class Code(Storable):
             error.args = (" ".join([f"{prefix}{error}", *notes]),)
             raise
         for note in notes:
-            warnings.warn(f"{prefix}{note}", stacklevel=2)
+            warn_caller(f"{prefix}{note}")
         return code
 
     @property
@@ -248,11 +248,10 @@ class Code(Storable):
         logicals = self._require_logicals("the code stores nothing")
         reached = majoranas_reached(noise, self._count)
         if reached > self._count:
-            warnings.warn(
+            warn_caller(
                 f"The code has {self._count} Majoranas, and its islands reach g{reached - 1}. The Majoranas past "
                 "the code's end are noisy, but no check or observable sees them. If they belong to the code, give "
-                f"it num_majoranas={reached}. If they do not, list islands that end with the code.",
-                stacklevel=2,
+                f"it num_majoranas={reached}. If they do not, list islands that end with the code."
             )
         first_copy = 2 * -(-reached // 2)
         copied = sorted({majorana for logical in logicals for majorana in logical})

@@ -2,13 +2,13 @@
 
 import cmath
 import numbers
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from fsim._algebra.terms import terms_of
+from fsim._base.notices import warn_caller
 from fsim._operators.deferred import Piece
 from fsim._operators.notation import MAJORANAS, Monomial, Notation
 from fsim._operators.products import in_order
@@ -31,7 +31,7 @@ def _monomials(term: Any, notation: Notation) -> list[Monomial]:
     if isinstance(term, str):
         parsed = parse_sum(term, notation)
         for doubt in parsed.doubts:
-            warnings.warn(doubt, stacklevel=4)  # At the line that calls the constructor.
+            warn_caller(doubt)
         return parsed.monomials
     if isinstance(term, tuple | list):
         if notation is not MAJORANAS and term and isinstance(term[0], numbers.Integral):

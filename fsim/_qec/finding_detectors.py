@@ -13,7 +13,6 @@ the record that is fixed without noise is a sum of detectors and observables. Th
 
 import functools
 import statistics
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
@@ -22,6 +21,7 @@ from fsim._base.arrays import Integers, Structs, bounds_of
 from fsim._base.bit_sets import Echelon, bit_set
 from fsim._base.errors import CircuitError, LimitError, NotSimulableError
 from fsim._base.memory import require_memory
+from fsim._base.notices import warn_caller
 from fsim._language.gates import BY_NAME, Role
 from fsim._language.listing import Listing
 from fsim._language.targets import RECORD
@@ -295,7 +295,7 @@ def with_detectors(listing: Listing) -> Listing:
         except (TooShort, CircuitError, NotSimulableError):  # The whole circuit has passed those checks.
             continue
         for doubt in doubts:
-            warnings.warn(_message(doubt, unrolled), stacklevel=3)
+            warn_caller(_message(doubt, unrolled))
         return builder.listing_of(result)
     raise LimitError(
         "The detectors of this circuit do not recur from pass to pass of its loops. A parity that takes bits from "

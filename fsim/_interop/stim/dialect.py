@@ -6,11 +6,11 @@ true name and arguments in a tag.
 
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from itertools import combinations, product
 from typing import NamedTuple
 
+from fsim._base.notices import warn_caller
 from fsim._encodings.noise import independent_rate
 from fsim._interop.stim.lines import numbers
 from fsim._language.angles import format_angle
@@ -75,11 +75,10 @@ _GATE_IN_A_TAG = re.compile(
 def warn_of_gates_in_tags(text: str) -> None:
     """Tags are left out, and without these the circuit is another one."""
     if "[" in text and (match := _GATE_IN_A_TAG.search(text)):
-        warnings.warn(
+        warn_caller(
             f"{match[1]} is read as {match[1].partition('[')[0]}, as stim reads it, because tags are left out. "
             "If such tags stand for gates, as in tsim, give text that names those gates, as in `T 0` or "
-            "`R_Z(0.25) 0`.",
-            stacklevel=4,
+            "`R_Z(0.25) 0`."
         )
 
 

@@ -1,12 +1,12 @@
 """From a stim.Circuit to a listing on qubits.
 
 Each of stim's instructions becomes lines of fsim's language, which the parser then reads. A circuit that was read
+from fsim._base.notices import warn_caller
 from text is *marked*: each tag holds the instruction's line, a colon, and then the gate of `dialect.py` that it
 stands for, if any.
 """
 
 import math
-import warnings
 from collections.abc import Iterator
 from functools import cache
 from itertools import groupby
@@ -321,7 +321,5 @@ def import_circuit(circuit: stim.Circuit, source: Source | None = None) -> Listi
     importer.read(circuit)
     dialect.warn_of_gates_in_tags("\n".join(importer.tagged))
     if importer.has_sweep_bits:
-        warnings.warn(
-            "The circuit has sweep bits. They are read as 0, as stim's samplers read them.", stacklevel=3
-        )
+        warn_caller("The circuit has sweep bits. They are read as 0, as stim's samplers read them.")
     return importer.listing(source or Source())
