@@ -22,6 +22,7 @@ from fsim._campaigns.jobs import Settings, labelled
 from fsim._campaigns.ledger import open_ledger, read_existing
 from fsim._campaigns.sinter_tasks import circuit_of_sinter_task
 from fsim._circuits.circuit import Circuit
+from fsim._language.files import FilePath
 from fsim._sampling.postselection import Mask, checked_mask
 from fsim._stored import Data, Storable
 
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     import sinter
 
 _LOCAL_ATTEMPTS = 3
-_Path = str | os.PathLike[str]
 
 
 class _Default(str):
@@ -122,7 +122,7 @@ def _decoder_names(decoder: Any, decoders: Any) -> list[str]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
-def _fate_of_counts(agenda: Agenda, path: _Path | None) -> str:
+def _fate_of_counts(agenda: Agenda, path: FilePath | None) -> str:
     shots = sum(tally.stats.shots for tally in agenda.tallies.values())
     if path is None:
         return f"The {shots:,} shots so far are not saved: give save_resume_filepath to keep a run's counts"
@@ -134,14 +134,14 @@ def collect(
     decoder: str | Iterable[str] = _DEFAULT_DECODER,
     max_shots: int | None = None,
     max_errors: int | None = None,
-    save_resume_filepath: _Path | None = None,
+    save_resume_filepath: FilePath | None = None,
     executor: Executor | None = None,
     *,
     num_workers: int | None = None,
     custom_decoders: Mapping[str, "sinter.Decoder"] | None = None,
     print_progress: bool | None = None,
     decoders: str | Iterable[str] | None = None,
-    existing_data_filepaths: _Path | Iterable[_Path] = (),
+    existing_data_filepaths: FilePath | Iterable[FilePath] = (),
 ) -> list["sinter.TaskStats"]:
     r"""Sample and decode each task until it has enough shots or logical errors. It needs the `decode` extra.
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from fsim._base.notices import warn_caller
 from fsim._campaigns.stats_csv import read_csv
+from fsim._language.files import FilePath
 from fsim._language.printer import shorten
 
 
@@ -43,9 +44,7 @@ class Ledger:
         self._write(self._form.line_of(stats))
 
 
-def read_existing(
-    paths: Iterable[str | os.PathLike[str]], resume_path: str | os.PathLike[str] | None
-) -> list[tuple[str, list[Any]]]:
+def read_existing(paths: Iterable[FilePath], resume_path: FilePath | None) -> list[tuple[str, list[Any]]]:
     """The name and the statistics of each file that is only read. No file counts twice, by any name."""
     seen = [resume_path] if resume_path is not None and os.path.exists(resume_path) else []
     found = []
@@ -62,7 +61,7 @@ def read_existing(
 
 
 @contextmanager
-def open_ledger(path: str | os.PathLike[str]) -> Iterator[Ledger]:
+def open_ledger(path: FilePath) -> Iterator[Ledger]:
     if os.path.exists(path) and not os.path.isfile(path):
         raise ValueError(f"{path} is not a regular file, so it cannot hold statistics to resume from.")
     with io.FileIO(path, "a+") as file:

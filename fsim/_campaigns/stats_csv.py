@@ -8,16 +8,15 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from fsim._base.extras import require_extra
+from fsim._language.decoding import MARK, encoding_of
 from fsim._language.printer import shorten
 
 _COUNTS = ("shots", "errors", "discards")
 _REQUIRED = (*_COUNTS, "seconds", "decoder", "strong_id", "json_metadata")
 _COLUMNS = (*_REQUIRED, "custom_counts")
-_MARK = "\ufeff"
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _SEPARATOR_LINE = re.compile(r'"?sep=[,;\t|]"?[,;\t| ]*', re.IGNORECASE)  # Excel's hint, above the header.
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+(?:[eE][+-]?\d+)?")
-_WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 
 
 class Form(NamedTuple):
@@ -163,7 +162,7 @@ def _add_row(record: _Record, form: Form, totals: dict[str, Any]) -> dict[str, s
         cells = _cells(record.text, form.separator)
         if may_be_cut and len(cells) < len(form.columns):
             return None
-        if tuple(cell.lstrip(_MARK + " ").lower() for cell in cells) == form.columns:  # Files were joined.
+        if tuple(cell.lstrip(MARK + " ").lower() for cell in cells) == form.columns:  # Files were joined.
             return {}
         row = dict(zip(form.columns, cells, strict=False))
         stats = _stats(row)
@@ -180,22 +179,13 @@ def _add_row(record: _Record, form: Form, totals: dict[str, Any]) -> dict[str, s
     return row
 
 
-def _encoding(data: bytes) -> str:
-    """A wide encoding shows in its byte-order mark, or else in the zero bytes of the first two characters."""
-    for encoding in _WIDE_ENCODINGS:
-        start = data[: len("ab".encode(encoding))].decode(encoding, "replace")
-        if start.startswith(_MARK) or re.fullmatch("[\t-~]{2}", start):
-            return encoding
-    return "utf-8"
-
-
 def read_csv(data: bytes, name: str) -> Contents:
     """A ValueError names the first line that cannot be read."""
-    encoding = _encoding(data)
+    encoding = encoding_of(data)
     errors = "surrogateescape" if encoding == "utf-8" else "surrogatepass"
     size = len(data) - len(data) % len(" ".encode(encoding))  # A crash can cut a wide character.
     try:
-        text = data[:size].decode(encoding, errors).removeprefix(_MARK)
+        text = data[:size].decode(encoding, errors).removeprefix(MARK)
     except UnicodeDecodeError as error:
         raise ValueError(
             f"{name}: this file starts in {encoding.upper()}, but byte {error.start} is not."

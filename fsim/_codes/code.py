@@ -3,8 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Sequence
-from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +25,7 @@ from fsim._codes.checks import (
 )
 from fsim._codes.logicals import light_logicals
 from fsim._codes.memory import memory_circuit, product_text
+from fsim._language.files import File, read_file
 from fsim._language.holding import as_listing
 from fsim._qec.adding_noise import noisy_checks, require_noise_model
 from fsim._qec.noise_model import NoiseModel
@@ -99,11 +99,7 @@ class Code(Storable):
 
     @classmethod
     def from_file(
-        cls,
-        path: str | os.PathLike[str] | IO[str] | IO[bytes],
-        *,
-        num_majoranas: int | None = None,
-        counted_from: int | None = None,
+        cls, path: File, *, num_majoranas: int | None = None, counted_from: int | None = None
     ) -> Self:
         r"""Read a code's checks from a file: products, lists of indices, or a matrix with a row for each.
 
@@ -129,16 +125,12 @@ class Code(Storable):
         """
         if counted_from not in (None, 0, 1):
             raise ValueError(f"counted_from is 0 or 1, not {counted_from!r}.")
-        if isinstance(path, str | os.PathLike):
-            data: str | bytes = Path(path).read_bytes()
-            name = os.fspath(path)
-        elif hasattr(path, "read"):
-            data, name = path.read(), str(getattr(path, "name", ""))
-        else:
+        if not isinstance(path, str | os.PathLike) and not hasattr(path, "read"):
             raise TypeError(f"from_file takes a path or an open file, not {type(path).__name__}.")
-        prefix, notes = f"{name}: " if name else "", tuple[str, ...]()
+        data, name = read_file(path)
+        prefix, notes = f"{name}: " if name else "", list[str]()
         try:
-            checks, count, notes = checks_of_file(data, name, counted_from)
+            checks, count = checks_of_file(data, name, counted_from, notes)
             code = cls(checks, count if num_majoranas is None else num_majoranas)  # type: ignore[arg-type]
         except ValueError as error:
             error.args = (" ".join([f"{prefix}{error}", *notes]),)

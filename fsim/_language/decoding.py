@@ -1,25 +1,29 @@
 """From files as people save them to plain text."""
 
-import codecs
 import re
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+MARK = "\ufeff"  # The byte-order mark.
+_WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 # U+DCA0 is the non-breaking space of a legacy code page, as it comes out of `decode`.
 _OTHER_SPACE = re.compile("[^\\S\n ]|[\ufeff\u200b\udca0]")
 _MINUS = re.compile("[\u2212\u2010\u2011\u2013]")
 _COMMENT = re.compile("#[^\n]*")
 
 
+def encoding_of(data: bytes) -> str:
+    """A wide encoding shows in its byte-order mark, or else in the zero bytes of the first two characters."""
+    for encoding in _WIDE_ENCODINGS:
+        start = data[: len("ab".encode(encoding))].decode(encoding, "replace")
+        if start.startswith(MARK) or re.fullmatch("[\t-~]{2}", start):
+            return encoding
+    return "utf-8"
+
+
 def decode(data: bytes) -> str:
     """The text of a file. Bytes that are not text survive, to be ignored in a comment or refused outside."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
+    encoding = encoding_of(data)
+    if encoding != "utf-8" and data.startswith(MARK.encode(encoding)):
+        return data.decode(encoding, "replace").removeprefix(MARK)
     return data.decode("utf-8-sig", "surrogateescape")
 
 

@@ -13,17 +13,20 @@ FilePath = str | os.PathLike[str]
 File = FilePath | IO[str] | IO[bytes]  # A path or an open file.
 
 
-def read_text(path: Any) -> tuple[str, str]:
-    """The text and the name of a path or of an open file."""
+def read_file(path: Any) -> tuple[str | bytes, str]:
+    """The content and the name of a path or of an open file."""
     if hasattr(path, "read"):
-        data, name = path.read(), str(getattr(path, "name", ""))
-    else:
-        data, name = Path(path).read_bytes(), os.fspath(path)
+        return path.read(), str(getattr(path, "name", ""))
+    return Path(path).read_bytes(), os.fspath(path)
+
+
+def read_text(path: Any) -> tuple[str, str]:
+    data, name = read_file(path)
     return data if isinstance(data, str) else decode(data), name
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def replacing(path: FilePath) -> Iterator[BinaryIO]:
     """A stream whose bytes become the file at `path` once the block ends without an error."""
     target = Path(path).resolve()
     # A device, a pipe, or a descriptor of a file that has no name, cannot be replaced.

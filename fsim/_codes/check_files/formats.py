@@ -5,7 +5,7 @@ import io
 import json
 import zipfile
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -24,12 +24,6 @@ _REFUSED = {
     (b"\xd0\xcf\x11\xe0",): "a spreadsheet",
 }
 _SAVE = "Save the matrix as text or CSV, or with numpy.save or scipy.sparse.save_npz."
-
-
-class ChecksOfFile(NamedTuple):
-    checks: list[Check]
-    num_majoranas: int | None
-    notes: tuple[str, ...]  # What the user must be warned of.
 
 
 def _loaded(kind: str, load: Callable[[], Any]) -> Any:
@@ -150,39 +144,34 @@ def _counted_from_one(check: Check) -> Check:
     return check._replace(string=shifted if check.string.sign == 1 else -shifted)
 
 
-def checks_of_file(data: bytes | str, name: str, counted_from: int | None) -> ChecksOfFile:
-    """`counted_from` is the number that lists and products give to the first Majorana, if the user has said."""
+def checks_of_file(
+    data: bytes | str, name: str, counted_from: int | None, notes: list[str]
+) -> tuple[list[Check], int | None]:
+    """The checks, and the number of Majoranas if the file gives it. `notes` gains what the user must be warned of.
+
+    `counted_from` is the number that lists and products give to the first Majorana, if the user has said.
+    """
     reading = _reading_of(data, name)
     if not reading.rows:
         raise ValueError(f"There are no checks. {FORMS}")
+    count = reading.num_majoranas
+    notes += reading.notes
     if shapes := reading.flattened_shapes():
-        reading = reading.noting(
-            f"The file is taken as one check on {reading.num_majoranas} Majoranas, but may be the rows of a matrix of "
+        notes.append(
+            f"The file is taken as one check on {count} Majoranas, but may be the rows of a matrix of "
             f"{' or '.join(f'{rows} by {columns}' for rows, columns in shapes)}, end to end. For a matrix, give each "
             "row a line of its own. For one check, write its indices."
         )
     try:
         checks = reading.checks()
-    except ValueError as error:
-        if (
-            reading.is_matrix
-            and len(reading.rows) > (reading.num_majoranas or 0)
-            and reading.transposed().is_code()
-        ):
-            reading = reading.noting(
-                "The columns would be a code: transpose the matrix, so that each row is a check."
-            )
-        error.args = (" ".join([str(error), *reading.notes]),)
+    except ValueError:
+        if reading.is_matrix and len(reading.rows) > (count or 0) and reading.transposed().is_code():
+            notes.append("The columns would be a code: transpose the matrix, so that each row is a check.")
         raise
-    if not reading.is_matrix and counted_from == 1:
-        checks = list(map(_counted_from_one, checks))
-    elif (
-        not reading.is_matrix
-        and counted_from is None
-        and all(0 not in each.string.majoranas for each in checks)
-    ):
-        reading = reading.noting(
+    counted_from = 0 if reading.is_matrix else counted_from
+    if counted_from is None and all(0 not in each.string.majoranas for each in checks):
+        notes.append(
             "g0 is in no check, so it is a logical string of weight 1. If the file counts Majoranas from 1, give "
             "counted_from=1 (--counted_from 1). If it counts from 0, as is taken here, counted_from=0 says so."
         )
-    return ChecksOfFile(checks, reading.num_majoranas, reading.notes)
+    return list(map(_counted_from_one, checks)) if counted_from else checks, count
