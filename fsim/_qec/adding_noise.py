@@ -9,22 +9,14 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from fsim._encodings.cancelling import gates_in
 from fsim._encodings.noise import mixing_rate
 from fsim._language.gates import BY_NAME, Role, Trait
 from fsim._language.listing import Listing
-from fsim._language.targets import (
-    KIND,
-    MAJORANA,
-    MODE,
-    NEGATED,
-    PAULI_X,
-    PAULI_Z,
-    QUBIT,
-    RECORD,
-    split_products,
-)
-from fsim._passes.base import TICK, Instruction, Item, Loop, Pass
+from fsim._language.targets import KIND, MAJORANA, MODE, NEGATED, PAULI_X, PAULI_Z, QUBIT, RECORD
+from fsim._passes.base import Instruction, Item, Loop, Pass
 from fsim._qec.failed_resets import Reset, resets_of
+from fsim._qec.layers import is_operation, with_each_layer
 from fsim._qec.noise_model import NoiseModel
 from fsim._qec.sites import Site, Sites, String, codes_of, feels_odd_faults, joined, products_of, string_of
 
@@ -77,31 +69,8 @@ def _runs(
     yield run
 
 
-def _is_operation(instruction: Instruction) -> bool:
-    gate = instruction.gate
-    return gate.has(Trait.ACTS) and not gate.has(Trait.NOISE) and len(instruction.targets) > 0
-
-
 def _is_feedback(codes: list[int]) -> bool:
     return codes[0] & KIND == RECORD
-
-
-def _is_annotation(item: Item) -> bool:
-    """Whether an item does nothing to the state or the time, as a detector or a loop of detectors."""
-    if isinstance(item, Loop):
-        return all(map(_is_annotation, item.body))
-    return item.gate is not TICK and not (item.gate.has(Trait.ACTS) and len(item.targets))
-
-
-def _ends_without_tick(items: list[Item]) -> bool | None:
-    """Whether an operation follows the last TICK, or None if there is neither."""
-    for item in reversed(items):
-        if isinstance(item, Loop):
-            if (inside := _ends_without_tick(item.body)) is not None:
-                return inside
-        elif item.gate is TICK or _is_operation(item):
-            return item.gate is not TICK
-    return None
 
 
 def _times_z(product: list[int], qubit: int) -> list[int]:
@@ -120,11 +89,9 @@ class WithNoise(Pass):
         factors = sorted(factor for site in self._sites.all for factor in site.factors)
         self._poisonings = [factor for factor in factors if factor & KIND == MAJORANA]
         self._dephasings = [code for site in self._sites.all if noise.dephasing for code in site.dephasings()]
-        self._awaits_tick = False  # A brace ended the last layer, so a TICK that comes next starts none.
 
     def _operations(self, instruction: Instruction) -> list[_Operation]:
-        products, size = split_products(map(int, instruction.targets)), instruction.gate.arity
-        groups = (list(itertools.chain(*products[at : at + size])) for at in range(0, len(products), size))
+        groups = (list(itertools.chain(*group)) for group in gates_in(instruction))
         return [
             _Operation(codes, [] if _is_feedback(codes) else self._sites.of(string_of(codes)))
             for codes in groups
@@ -261,19 +228,13 @@ class WithNoise(Pass):
             ending.setdefault(reset.last, []).append(reset)
         return firsts, ending
 
-    def _noisy_layer(self, items: list[Item]) -> list[Item]:
-        instructions = [item for item in items if isinstance(item, Instruction)]
-        operations = [each for each in instructions if _is_operation(each)]
-        has_tick = bool(instructions) and instructions[-1].gate is TICK
-        takes_time = bool(operations) or (has_tick and not self._awaits_tick)
-        self._awaits_tick = not has_tick and (bool(operations) or self._awaits_tick)
-        result: list[Item] = (
-            [*self._waiting(operations, (operations or instructions)[0])] if takes_time else []
-        )
+    def _noisy_layer(self, items: list[Item], start: Instruction | None) -> list[Item]:
+        operations = [item for item in items if isinstance(item, Instruction) and is_operation(item)]
+        result: list[Item] = [*self._waiting(operations, start)] if start else []
         firsts, ending = self._failing_resets(operations)
         numbers = iter(firsts)
         for item in items:
-            if isinstance(item, Loop) or not _is_operation(item):
+            if isinstance(item, Loop) or not is_operation(item):
                 result.append(item)
                 continue
             first = next(numbers)
@@ -284,26 +245,8 @@ class WithNoise(Pass):
             )
         return result
 
-    def loop(self, loop: Loop) -> Iterable[Item]:
-        if (ending := _ends_without_tick(loop.body)) is not None:
-            self._awaits_tick = ending
-        return super().loop(loop)
-
     def block(self, items: list[Item]) -> list[Item]:
-        """As in any pass, but a loop of annotations does not cut a layer in two."""
-        result: list[Item] = []
-        layer: list[Item] = []
-        for item in items:
-            if isinstance(item, Loop) and (not _is_annotation(item) or all(map(_is_annotation, layer))):
-                result += self._noisy_layer(layer)
-                result += self.loop(item)
-                layer = []
-                continue
-            layer.append(item)
-            if isinstance(item, Instruction) and item.gate is TICK:
-                result += self._noisy_layer(layer)
-                layer = []
-        return result + self._noisy_layer(layer)
+        return with_each_layer(items, self._noisy_layer)
 
 
 def require_noise_model(noise: object) -> None:

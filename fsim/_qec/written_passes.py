@@ -1,47 +1,33 @@
 """Write passes of a loop out without changing the layers that a noise model sees.
 
-A layer ends at a TICK or at a loop's brace. So a pass that stands on its own may merge with what is next to it,
+A layer ends at a loop's brace (`layers.py`). So a pass that stands on its own may merge with what is next to it,
 and lose a layer of noise. Such a pass keeps its braces, as `REPEAT 1`. Any other is written plainly.
 """
 
 from collections.abc import Collection, Iterator
 
-from fsim._language.gates import Trait
 from fsim._passes.base import TICK, Instruction, Item, Loop
+from fsim._qec.layers import is_operation, with_each_layer
 
 
 class WrittenPass(Loop):
     """One pass of a loop, in braces of its own. The lines of its braces tell which loop it came from."""
 
 
-def _mark(item: Instruction) -> str:
-    if item.gate.has(Trait.ACTS) and len(item.targets):
-        return "n" if item.gate.has(Trait.NOISE) else "o"
-    return "t" * (item.gate is TICK)
-
-
-def _marks(items: list[Item]) -> str:
-    """All that layers depend on: o for an operation, n for noise, t for a TICK, and the braces of loops of those.
-
-    An opening brace is O or T if its body's last operation or TICK is that. Any other brace is a bar.
-    """
-    marks = []
-    for item in items:
-        if isinstance(item, Instruction):
-            marks.append(_mark(item))
-        elif body := _marks(item.body):
-            marks.append((body.rstrip("n|")[-1:].upper() or "|") + body + "|")
-    return "".join(marks)
-
-
 def _layer_starts(items: list[Item]) -> list[bool]:
     """For each operation and TICK as written, whether it begins a layer. A TICK may begin one of idling."""
-    starts, is_open, awaits_tick = [], False, False
-    for mark in _marks(items).replace("n", ""):
-        if mark in "ot":
-            starts.append(not is_open if mark == "o" else not awaits_tick)
-        is_open = mark == "o"
-        awaits_tick = awaits_tick if mark == "|" else mark in "oO"
+    starts: list[bool] = []
+
+    def note(layer: list[Item], start: Instruction | None) -> list[Item]:
+        timed = (
+            each
+            for each in layer
+            if isinstance(each, Instruction) and (each.gate is TICK or is_operation(each))
+        )
+        starts.extend(bool(start) and not index for index, _ in enumerate(timed))
+        return layer
+
+    with_each_layer(items, note)
     return starts
 
 
