@@ -22,10 +22,9 @@ import numpy as np
 from fsim._base.bit_sets import Echelon
 from fsim._campaigns.explanations import Effect, effect_of, error_lines
 from fsim._circuits.circuit import Circuit
-from fsim._language.gates import ROLES, Role, Trait
+from fsim._language.gates import ROLES, Role
 from fsim._language.holding import as_listing
-from fsim._language.targets import INDEX, KIND, RECORD, split_products
-from fsim._passes.base import Instruction, items_of
+from fsim._passes.flattening import with_bits
 
 _HERALDED = (Role.HERALDED_ERASE, Role.HERALDED_CHANNEL)
 _Chances = dict[Effect, float]
@@ -84,20 +83,13 @@ def find_heralds(circuit: Circuit) -> Heralds:
     lines: dict[int, int] = {}  # Of each herald, by its bit.
     parities: list[set[int]] = []
     fed_back: set[int] = set()
-    measured = 0
-    for each in items_of(as_listing(circuit.flattened())):
-        assert isinstance(each, Instruction)
-        if each.gate.has(Trait.RECORDS):
-            products = split_products(map(int, each.targets))
-            first, measured = measured, measured + len(products) // each.gate.group_size(len(each.args))
-            if each.gate.role in _HERALDED and any(each.args):
-                lines |= dict.fromkeys(range(first, measured), each.line)
-        elif each.gate.role in (Role.DETECTOR, Role.CONTROL):
-            bits = [measured - (code & INDEX) for code in map(int, each.targets) if code & KIND == RECORD]
-            if each.gate.role == Role.CONTROL:
-                fed_back.update(bits)
-            else:
-                parities.append({bit for bit in bits if bits.count(bit) % 2})
+    for each, bits in with_bits(as_listing(circuit)):
+        if each.gate.role in _HERALDED and any(each.args):
+            lines |= dict.fromkeys(bits, each.line)
+        elif each.gate.role == Role.CONTROL:
+            fed_back.update(bits)
+        elif each.gate.role == Role.DETECTOR:
+            parities.append({bit for bit in bits if bits.count(bit) % 2})
     heralds = set(lines)
     holding = frozenset(index for index, bits in enumerate(parities) if not heralds.isdisjoint(bits))
     return Heralds(

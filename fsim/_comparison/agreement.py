@@ -9,11 +9,9 @@ from fsim._base.arrays import Bytes
 from fsim._circuits.circuit import Circuit
 from fsim._comparison.fixed_parities import ListedParities, Parities, transposed
 from fsim._comparison.statistics import compare_samples, least_p_value
-from fsim._encodings.cancelling import gates_in
-from fsim._language.gates import Role, Trait
+from fsim._language.gates import Role
 from fsim._language.holding import as_listing
-from fsim._language.targets import INDEX
-from fsim._passes.base import Instruction, items_of
+from fsim._passes.flattening import with_bits
 
 
 class Verdict(NamedTuple):
@@ -46,18 +44,14 @@ class EventReader:
     """Works out detection events and observable flips from records, for the peers that give only those."""
 
     def __init__(self, circuit: Circuit) -> None:
-        parities: list[list[int]] = [[] for _ in range(circuit.num_detectors + circuit.num_observables)]
-        measured = detectors = 0
-        for each in items_of(as_listing(circuit.flattened())):
-            assert isinstance(each, Instruction)
-            if each.gate.has(Trait.RECORDS):
-                measured += sum(1 for _ in gates_in(each))
-            elif each.gate.has(Trait.DECLARES_PARITY):
-                is_detector = each.gate.role == Role.DETECTOR
-                event = detectors if is_detector else circuit.num_detectors + int(each.args[0])
-                parities[event] += [measured - (int(code) & INDEX) for code in each.targets]
-                detectors += is_detector
-        self._parities, self._bits = ListedParities(parities), measured
+        detectors: list[Sequence[int]] = []
+        observables: list[list[int]] = [[] for _ in range(circuit.num_observables)]
+        for each, bits in with_bits(as_listing(circuit)):
+            if each.gate.role == Role.DETECTOR:
+                detectors.append(bits)
+            elif each.gate.role == Role.OBSERVABLE:
+                observables[int(each.args[0])] += bits
+        self._parities, self._bits = ListedParities([*detectors, *observables]), circuit.num_measurements
         self._reference = np.packbits(circuit.reference_sample(), bitorder="little")
 
     def events_of(self, records: Bytes) -> Bytes:

@@ -7,9 +7,10 @@ import numpy as np
 
 from fsim._base.arrays import Indices
 from fsim._base.errors import NotSimulableError
-from fsim._language.gates import BY_NAME, END, GATES, REPEAT, Gate
-from fsim._language.listing import Listing, make_listing
-from fsim._language.printer import error_at, format_instruction
+from fsim._language.gates import BY_NAME, END, GATES, REPEAT, Gate, Trait
+from fsim._language.listing import Listing, Source, make_listing
+from fsim._language.printer import E, error_at, format_instruction
+from fsim._language.targets import JOINED
 from fsim._language.validation import validated
 
 
@@ -19,12 +20,29 @@ class Instruction(NamedTuple):
     args: Sequence[float]
     line: int  # The line that errors name. What a pass makes of an instruction keeps its line.
 
+    @property
+    def records(self) -> int:
+        """How many bits it adds to the record."""
+        if not self.gate.has(Trait.RECORDS):
+            return 0
+        products = np.count_nonzero(np.asarray(self.targets, np.int32) & JOINED == 0)
+        return int(products) // self.gate.group_size(len(self.args))
+
+    def error(self, kind: type[E], source: Source, cause: str) -> E:
+        """An error that gives the place and the cause, and quotes the instruction."""
+        text = format_instruction(self.gate, list(map(int, self.targets[:100])), self.args)
+        return error_at(kind, source, self.line, text, cause)
+
 
 class Loop(NamedTuple):
     passes: int
     body: "list[Instruction | Loop]"
     line: int
     last_line: int
+
+    @property
+    def records(self) -> int:
+        return self.passes * sum(item.records for item in self.body)
 
 
 Item = Instruction | Loop
@@ -52,11 +70,12 @@ def items_of(listing: Listing) -> list[Item]:
     return blocks[0]
 
 
-def _flat(items: Iterable[Item]) -> Iterator[Instruction]:
+def lines_of(items: Iterable[Item]) -> Iterator[Instruction]:
+    """A tree as it prints, with an instruction for each brace."""
     for item in items:
         if isinstance(item, Loop):
             yield Instruction(REPEAT, [], [item.passes], item.line)
-            yield from _flat(item.body)
+            yield from lines_of(item.body)
             yield Instruction(END, [], [], item.last_line)
         else:
             yield item
@@ -97,13 +116,10 @@ class Pass:
         return [*result, *self.layer(layer)] if layer else result
 
     def refusal(self, instruction: Instruction, cause: str) -> NotSimulableError:
-        text = format_instruction(
-            instruction.gate, list(map(int, instruction.targets[:100])), instruction.args
-        )
-        return error_at(NotSimulableError, self.listing.source, instruction.line, text, cause)
+        return instruction.error(NotSimulableError, self.listing.source, cause)
 
     def listing_of(self, items: Iterable[Item]) -> Listing:
-        flat = list(_flat(items))
+        flat = list(lines_of(items))
         listing = make_listing([(each.gate, each.targets, each.args) for each in flat])
         lines = np.array([each.line for each in flat], np.int64)
         return validated(

@@ -1,13 +1,14 @@
 """A circuit with its loops written out, and its detectors' coordinates made absolute."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from fsim._base.arrays import whole_number
 from fsim._base.memory import require_memory
 from fsim._language.gates import BY_NAME, Role
 from fsim._language.listing import Listing
-from fsim._passes.base import Instruction, Item, Loop, Pass, items_of
+from fsim._language.targets import INDEX, KIND, RECORD
+from fsim._passes.base import Instruction, Item, Loop, Pass, items_of, lines_of
 
 _SHIFT_COORDS = BY_NAME["SHIFT_COORDS"]
 
@@ -50,6 +51,15 @@ class Flattened(Pass):
         return [item for _ in range(loop.passes if loop.body else 0) for item in self.block(loop.body)]
 
 
+def with_bits(listing: Listing) -> Iterator[tuple[Instruction, Sequence[int]]]:
+    """Each instruction as it runs, with the bits of the record that it writes, or else those that it reads."""
+    measured = 0
+    for each in lines_of(Flattened(listing).block(items_of(listing))):
+        read = [measured - (code & INDEX) for code in map(int, each.targets) if code & KIND == RECORD]
+        first, measured = measured, measured + each.records
+        yield each, read or range(first, measured)
+
+
 def _totals(items: list[Item]) -> tuple[int, list[float]]:
     """The number of detectors, and the whole shift of coordinates."""
     detectors, shift = 0, list[float]()
@@ -64,22 +74,25 @@ def _totals(items: list[Item]) -> tuple[int, list[float]]:
     return detectors, shift
 
 
-def _find(
-    items: list[Item], first: int, shift: list[float], wanted: list[int], found: dict[int, list[float]]
-) -> None:
-    """Take the detectors of a block off the end of `wanted`, skipping the passes of loops that hold none."""
+def find_detectors(
+    items: list[Item], wanted: list[int], first: int = 0, shift: Sequence[float] = ()
+) -> Iterator[tuple[int, Instruction, Sequence[float]]]:
+    """Take detectors off the end of `wanted`, and give each with its instruction and the shift of coordinates there.
+
+    The passes of a loop that hold none of them are skipped. `first` and `shift` are those at the start of the items.
+    """
     for item in items:
         if isinstance(item, Loop):
             inside, step = _totals(item.body)
             while wanted and wanted[-1] < first + item.passes * inside:
                 done = (wanted[-1] - first) // inside
-                _find(item.body, first + done * inside, _sum(shift, step, done), wanted, found)
+                yield from find_detectors(item.body, wanted, first + done * inside, _sum(shift, step, done))
             first, shift = first + item.passes * inside, _sum(shift, step, item.passes)
         elif item.gate is _SHIFT_COORDS:
             shift = _sum(shift, item.args)
         elif item.gate.role == Role.DETECTOR:
             if wanted and wanted[-1] == first:
-                found[wanted.pop()] = _shifted(item.args, shift)
+                yield wanted.pop(), item, shift
             first += 1
 
 
@@ -92,6 +105,5 @@ def detector_coordinates(listing: Listing, only: Iterable[int] | None = None) ->
     )
     if wanted and wanted[0] >= count:
         raise ValueError(f"There is no detector {wanted[0]}: the circuit has {count}.")
-    found: dict[int, list[float]] = {}
-    _find(items_of(listing), 0, [], wanted, found)
-    return found
+    found = find_detectors(items_of(listing), wanted)
+    return {detector: _shifted(instruction.args, shift) for detector, instruction, shift in found}

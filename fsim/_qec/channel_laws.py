@@ -9,13 +9,13 @@ import numpy as np
 from fsim._base.arrays import Integers, Struct
 from fsim._base.bit_sets import bits_of
 from fsim._base.errors import NotSimulableError
+from fsim._encodings.cancelling import gates_in
 from fsim._encodings.noise import independent_rate
 from fsim._language.gates import ROLES, Role
 from fsim._language.listing import Listing
 from fsim._language.pauli_channels import channel_qubits
 from fsim._language.printer import error_in_instruction
 from fsim._language.targets import JOINED, PAULI_X, PAULI_Z, QUBIT
-from fsim._lowering.rotations import groups_of
 from fsim._passes.base import Instruction, Item, Pass
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE
 from fsim._program.ops import Op, OpTrait, ops_with
@@ -63,7 +63,7 @@ class _WithEveryPauli(Pass):
         if gate.role not in _HAVE_OUTCOMES or len(args) + 4 > MASK_BITS:
             return [instruction]
         codes, has_qubits = [], False
-        for group in groups_of(list(map(int, instruction.targets)), gate.group_size(len(args))):
+        for group in gates_in(instruction):
             codes += [code for outcome in group for code in outcome]
             qubits = channel_qubits(group)
             has_qubits |= bool(qubits)

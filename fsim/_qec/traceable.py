@@ -13,21 +13,13 @@ import numpy as np
 
 from fsim._algebra.majorana_string import MajoranaString
 from fsim._base.arrays import Integers, Struct, Structs, ranges
+from fsim._base.bit_sets import bits_of
 from fsim._base.errors import NotSimulableError
+from fsim._encodings.cancelling import gates_in
 from fsim._language.gates import BY_NAME, ROLES, Role
 from fsim._language.listing import Listing
 from fsim._language.printer import error_in_instruction
-from fsim._language.targets import (
-    INDEX,
-    JOINED,
-    KIND,
-    MAJORANA,
-    MODE,
-    PAULI_X,
-    PAULI_Z,
-    QUBIT,
-    split_products,
-)
+from fsim._language.targets import INDEX, JOINED, KIND, MAJORANA, MODE, PAULI_X, PAULI_Z, QUBIT
 from fsim._lowering.assembly import assemble
 from fsim._lowering.folding import is_long
 from fsim._lowering.lower import folded_steps, without_phases
@@ -63,9 +55,8 @@ class Traceable(NamedTuple):
     def product(self, op: Struct, members: int) -> MajoranaString:
         """The product of the strings of an op that the bits of `members` pick, without its sign."""
         rows: set[int] = set()
-        for member in range(members.bit_length()):
-            if members >> member & 1:
-                rows ^= set(self.rows_of(int(op["start"]) + member))
+        for member in bits_of(members):
+            rows ^= set(self.rows_of(int(op["start"]) + member))
         users_rows = sorted(row for row in rows if row < self.layout.rows)
         return hermitian_product(users_rows, self.layout.first_qubit_row)
 
@@ -79,11 +70,10 @@ class _WithoutWideHeralds(Pass):
     def instruction(self, instruction: Instruction) -> Iterable[Item]:
         if instruction.gate.role != Role.HERALDED_CHANNEL or len(instruction.args) <= MASK_BITS:
             return [instruction]
-        flag, size = self.listing.totals.qubits, len(instruction.args) - 1
-        products, items = split_products(map(int, instruction.targets)), []
-        for first in range(0, len(products), size):
+        flag, items = self.listing.totals.qubits, []
+        for outcomes in gates_in(instruction):
             codes = [PAULI_X | flag]
-            for product in products[first : first + size]:
+            for product in outcomes:
                 codes += [factor | JOINED for code in product for factor in self._factors(code)]
                 codes.append(PAULI_X | flag)
             items.append(instruction._replace(gate=BY_NAME["CHANNEL"], targets=codes))

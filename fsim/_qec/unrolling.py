@@ -13,11 +13,9 @@ A target such as rec[-k] that looks back across a cut is shortened on the way in
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from fsim._base.memory import require_memory
-from fsim._language.gates import BY_NAME, Trait
-from fsim._language.targets import INDEX, KIND, RECORD, product_bounds
+from fsim._language.gates import BY_NAME
+from fsim._language.targets import INDEX, KIND, RECORD
 from fsim._passes.base import Instruction, Item, Loop
 from fsim._qec.written_passes import WrittenPass, without_spare_braces
 
@@ -51,15 +49,6 @@ class _Cut(NamedTuple):
     records: int  # How many records they make.
     loop: int  # The first record of their loop.
     depth: int  # How many loops are around that loop.
-
-
-def _records(item: Item) -> int:
-    if isinstance(item, Loop):
-        return item.passes * sum(map(_records, item.body))
-    if not item.gate.has(Trait.RECORDS):
-        return 0
-    products = len(product_bounds(np.asarray(item.targets, np.int32))) - 1
-    return products // item.gate.group_size(len(item.args))
 
 
 def _shape(items: Sequence[Item]) -> list[object]:
@@ -119,7 +108,7 @@ class Unrolled:
     def _block(self, items: list[Item], loops: tuple[int, ...]) -> "list[_Step | _Passes]":
         nodes: list[_Step | _Passes] = []
         for item in items:
-            records = _records(item)
+            records = item.records
             if isinstance(item, Loop) and records:
                 kept, start, bodies = self._kept(item), self._recorded, []
                 for number in range(kept):

@@ -9,10 +9,9 @@ import numpy as np
 from fsim._base.errors import CircuitError
 from fsim._base.memory import require_memory
 from fsim._language.gates import Role
-from fsim._language.listing import Listing
-from fsim._language.printer import error_at, format_instruction
 from fsim._lowering.refusals import mention
-from fsim._passes.base import Instruction, Item, Loop, items_of
+from fsim._passes.base import items_of, lines_of
+from fsim._passes.flattening import find_detectors
 from fsim._program.layout import FIRST_MAJORANA_ROW
 from fsim._program.ops import Op
 from fsim._qec.traceable import Traceable
@@ -138,34 +137,6 @@ class _Walker:
         return parts
 
 
-def _count_detectors(item: Item) -> int:
-    if isinstance(item, Loop):
-        return item.passes * sum(map(_count_detectors, item.body))
-    return int(item.gate.role == Role.DETECTOR)
-
-
-def _declaration(items: list[Item], detector: int) -> Instruction:
-    for item in items:
-        count = _count_detectors(item)
-        if detector < count:
-            return (
-                _declaration(item.body, detector % (count // item.passes)) if isinstance(item, Loop) else item
-            )
-        detector -= count
-    raise IndexError(detector)
-
-
-def _last_inclusion(listing: Listing, observable: int) -> Instruction:
-    index = next(
-        index
-        for index in reversed(range(listing.size))
-        if listing.gate(index).role == Role.OBSERVABLE and listing.args_of(index) == [observable]
-    )
-    return Instruction(
-        listing.gate(index), listing.targets_of(index), [observable], int(listing.lines[index])
-    )
-
-
 def _explained(circuit: Traceable, random: RandomParity) -> CircuitError:
     listing = circuit.listing
     if random.op is None:
@@ -186,12 +157,12 @@ def _explained(circuit: Traceable, random: RandomParity) -> CircuitError:
     if len(names) > 1:
         cause += f" So {'does' if len(names) == 2 else 'do'} {', '.join(names[1:6])}{' and more' * (len(names) > 6)}."
     if random.observables:
-        culprit = _last_inclusion(listing, random.observables[0])
+        inclusions = (each for each in lines_of(items_of(listing)) if each.gate.role == Role.OBSERVABLE)
+        culprit = [each for each in inclusions if each.args[0] == random.observables[0]][-1]
     else:
-        culprit = _declaration(items_of(listing), random.detectors[0])
+        _, culprit, _ = next(find_detectors(items_of(listing), random.detectors[:1]))
         cause += " If that is meant, an error model takes it with allow_gauge_detectors."
-    text = format_instruction(culprit.gate, list(map(int, culprit.targets[:100])), culprit.args)
-    return error_at(CircuitError, listing.source, culprit.line, text, cause)
+    return culprit.error(CircuitError, listing.source, cause)
 
 
 def walk(circuit: Traceable, fold: bool, allow_gauges: bool = False, batch: bool = True) -> Walk:

@@ -174,6 +174,12 @@ def test_a_herald_in_no_detector_gets_a_warning(collect):
         collect(circuit, decoder="auto", max_shots=0)
 
 
+def test_that_warning_names_the_line_as_it_was_written_behind_a_loop(collect):
+    circuit = "# A comment\nREPEAT 9 {\nM 0\n}\nHERALDED_ERASE(0.1) 0\nM 0\nDETECTOR rec[-1]\n"
+    with pytest.warns(UserWarning, match="Task 0: line 5: a herald of this noise is in no detector"):
+        collect(circuit + "OBSERVABLE_INCLUDE(0) rec[-1]", decoder="auto", max_shots=0)
+
+
 def test_auto_says_that_rows_of_matching_do_not_count_for_it(collect):
     with pytest.warns(UserWarning, match="does not use heralds"):
         collect(ERASED_VOTE, max_shots=100)
