@@ -36,7 +36,8 @@ class Guess:
         regions: Callable[[list[Parity]], list[set[int]]],
         errors: Callable[[list[list[int]]], Errors],
     ) -> None:
-        self._history, self._parities = history, list(basis.values())
+        self._history, self._basis, self._parities = history, basis, list(basis.values())
+        self._indices = {last: index for index, last in enumerate(basis)}
         self._records = list(map(history.records_of, self._parities))
         self._durations = list(map(history.duration_of, self._parities))
         self._ending_with = {records[-1]: index for index, records in enumerate(self._records)}
@@ -48,12 +49,7 @@ class Guess:
 
     def _vector(self, records: Iterable[int]) -> int:
         """The set of the members that add up to a parity. It is empty if the parity is random."""
-        left, vector = bit_set(records), 0
-        while left:
-            if (index := self._ending_with.get(left.bit_length() - 1)) is None:
-                return 0
-            left, vector = left ^ bit_set(self._records[index]), vector | 1 << index
-        return vector
+        return bit_set(self._indices[last] for last in self._history.expansion(self._basis, records) or ())
 
     def _parity(self, vector: int) -> Parity:
         return functools.reduce(operator.xor, (self._parities[index] for index in bits_of(vector)))
@@ -134,11 +130,10 @@ class Guess:
             if not all(observable & logicals & ~(1 << index) for observable in observables):
                 continue
             member = self._fixed(1 << index)
-            if member.duration <= longest_check and len(member.region) <= widest:
+            is_check = member.duration <= longest_check and len(member.region) <= widest
+            if is_check:
                 without, held = evidence.choice_of(checks), evidence.choice_of([*checks, member])
                 is_check = evidence.distance(held) >= max(2, 2 * evidence.distance(without) - 1)
-            else:
-                is_check = False
             if is_check or (member.is_repeat and member.duration < CLEARLY * longest):
                 logicals ^= 1 << index
                 checks.append(member)

@@ -93,14 +93,8 @@ class _Search:
         return self._history.layer_of(min(parity))
 
     def _expansion(self, records: Iterable[int]) -> set[int]:
-        """The members of the basis that add up to a deterministic parity."""
-        left, members = bit_set(records), set()
-        while left:
-            last = self._history.recorded[left.bit_length() - 1]
-            if last not in self._basis:
-                raise TooShort
-            members.add(last)
-            left ^= bit_set(self._history.records_of(self._basis[last]))
+        if (members := self._history.expansion(self._basis, records)) is None:
+            raise TooShort
         return members
 
     def _duration(self, last: int) -> int:

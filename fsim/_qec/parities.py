@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsim._base.arrays import Struct
-from fsim._base.bit_sets import Echelon
+from fsim._base.bit_sets import Echelon, bit_set
 from fsim._kernels.dual_use import interpreted
 from fsim._program.labels import RELABELLING_OPS, identity_labels, relabel
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE
@@ -219,6 +219,16 @@ class History:
             index: span.add(bit.coins, Parity([index]), ranks[index]) for index, bit in enumerate(self.bits)
         }
         return {index: parity for index, parity in found.items() if parity}
+
+    def expansion(self, basis: dict[int, Parity], records: Iterable[int]) -> set[int] | None:
+        """The members of a basis that add up to a parity, by their last bits, or None if none do."""
+        left, members = bit_set(records), set()
+        while left:
+            if (last := self.recorded[left.bit_length() - 1]) not in basis:
+                return None
+            members.add(last)
+            left ^= bit_set(self.records_of(basis[last]))
+        return members
 
     def nearest_parity(self, last: int, radius: int) -> Parity | None:
         """A fixed parity that ends with the bit `last`, and whose other bits are measured close to it.

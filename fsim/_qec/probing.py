@@ -54,8 +54,7 @@ def _with_trial_faults(circuit: Traceable, history: History, parities: Sequence[
     faults["param"] = np.repeat(np.arange(len(wires)), counts)  # A qubit's three Paulis share a number.
     ops = np.insert(ops, np.repeat(np.repeat(ends, list(map(len, touched))), counts), faults)
 
-    records = [[history.bits[bit].record for bit in parity] for parity in parities]
-    lookbacks = [[totals.measurements - each for each in own if each is not None] for own in records]
+    lookbacks = [[totals.measurements - each for each in history.records_of(parity)] for parity in parities]
     edges = len(program.sites) + bounds_of(list(map(len, lookbacks)))
     detectors = make_ops(Op.DETECTOR, len(parities), start=edges[:-1], stop=edges[1:])
     sites = np.append(program.sites, [each for own in lookbacks for each in own]).astype(np.int32)

@@ -8,12 +8,15 @@ For example, `BRAID g1 g2` leaves Z_0 = Z_1. So with t_0 = -t_1 the exponential 
 is i Z_0.
 """
 
+import operator
 from collections import defaultdict
+from functools import reduce
 
 import numpy as np
 
 from fsim._algebra.majorana_string import MajoranaString, string_from
 from fsim._base.arrays import Integers
+from fsim._base.bit_sets import Echelon, bit_set, bits_of
 from fsim._base.errors import NotSimulableError
 from fsim._base.turns import QUARTER, TOLERANCE, to_radians
 from fsim._engines.state import CliffordState
@@ -83,21 +86,15 @@ def _as_string(exponent: Exponent) -> MajoranaString | None:
 
 
 def _canonical(strings: list[MajoranaString], layout: Layout) -> list[MajoranaString]:
-    """The same group in reduced echelon form, as the engines list it."""
-
-    def rows_of(string: MajoranaString) -> list[int]:
-        return [row for row in to_rows(string, layout.first_qubit_row)[1] if row != SPARE]
-
-    leading: dict[int, MajoranaString] = {}  # By its first row.
-    for string in strings:
-        while (first := rows_of(string)[0]) in leading:
-            string *= leading[first]
-        leading[first] = string
-    for first in sorted(leading, reverse=True):
-        for row in rows_of(leading[first])[1:]:
-            if row in leading:
-                leading[first] *= leading[row]
-    return [leading[first] for first in sorted(leading)]
+    """The same group in reduced echelon form, as the engines list it: a string's pivot is its first row."""
+    span = Echelon()
+    for index, string in enumerate(strings):
+        rows = to_rows(string, layout.first_qubit_row)[1]
+        span.add(bit_set(layout.rows - row for row in rows if row != SPARE), 1 << index)
+    return [
+        reduce(operator.mul, (strings[index] for index in bits_of(members)))
+        for _, members in reversed(span.reduced().values())
+    ]
 
 
 def phased_stabilizers(
