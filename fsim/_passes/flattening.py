@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from fsim._base.arrays import whole_number
 from fsim._base.memory import require_memory
-from fsim._language.gates import BY_NAME, Role
+from fsim._language.gates import BY_NAME, Role, Trait
 from fsim._language.listing import Listing
 from fsim._language.targets import INDEX, KIND, RECORD
 from fsim._passes.base import Instruction, Item, Loop, Pass, items_of, lines_of
@@ -55,9 +55,14 @@ def with_bits(listing: Listing) -> Iterator[tuple[Instruction, Sequence[int]]]:
     """Each instruction as it runs, with the bits of the record that it writes, or else those that it reads."""
     measured = 0
     for each in lines_of(Flattened(listing).block(items_of(listing))):
-        read = [measured - (code & INDEX) for code in map(int, each.targets) if code & KIND == RECORD]
-        first, measured = measured, measured + each.records
-        yield each, read or range(first, measured)
+        if each.gate.has(Trait.DECLARES_PARITY) or each.gate.role == Role.CONTROL:
+            yield (
+                each,
+                [measured - (code & INDEX) for code in map(int, each.targets) if code & KIND == RECORD],
+            )
+        else:
+            first, measured = measured, measured + each.records
+            yield each, range(first, measured)
 
 
 def _totals(items: list[Item]) -> tuple[int, list[float]]:

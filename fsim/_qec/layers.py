@@ -1,6 +1,6 @@
 """Cut a circuit into the layers that a noise model sees, and tell which of them take time.
 
-A layer ends at a TICK or at a loop's brace, unless that loop holds only annotations such as detectors. It takes
+A layer ends at a TICK or at a loop's brace, but a loop of annotations does not cut one in two. A layer takes
 time if it has an *operation*, which is a gate, a measurement or a reset. A TICK with no operation is a layer of
 idling, unless it only confirms the end of a layer that a brace has ended.
 """
@@ -46,7 +46,7 @@ def with_each_layer(
     result: list[Item] = []
     layer: list[Item] = []
     for item in [*items, None]:
-        is_brace = isinstance(item, Loop) and not _is_annotation(item)
+        is_brace = isinstance(item, Loop) and (not _is_annotation(item) or all(map(_is_annotation, layer)))
         if item is not None and not is_brace:
             layer.append(item)
             if isinstance(item, Loop) or item.gate is not TICK:

@@ -1,7 +1,6 @@
 """From a stim.Circuit to a listing on qubits.
 
 Each of stim's instructions becomes lines of fsim's language, which the parser then reads. A circuit that was read
-from fsim._base.notices import warn_caller
 from text is *marked*: each tag holds the instruction's line, a colon, and then the gate of `dialect.py` that it
 stands for, if any.
 """
@@ -16,6 +15,7 @@ import stim
 
 from fsim._algebra.majorana_string import MajoranaString, paulis_of, power_of, require_hermitian, string_from
 from fsim._base.errors import CircuitError, LimitError
+from fsim._base.notices import warn_caller
 from fsim._interop.stim import dialect
 from fsim._interop.stim.lines import numbers
 from fsim._interop.stim.readout import Misreading, with_misreadings
