@@ -11,19 +11,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fsim._base.arrays import Bools, bounds_of
+from fsim._base.arrays import Bools
 from fsim._base.extras import require_extra
+from fsim._base.graphs import incidence
 from fsim._campaigns.conditioning import Conditioned
 from fsim._campaigns.tabled import CompiledTable, TabledDecoder
 
 OSD_ORDER = 10
 _BP_ITERATIONS = 30
-
-
-def _check_matrix(syndromes: list[list[int]], num_detectors: int) -> Any:
-    rows = [detector for syndrome in syndromes for detector in syndrome]
-    bounds = bounds_of([len(syndrome) for syndrome in syndromes])
-    return sparse.csc_matrix((np.ones(len(rows), np.uint8), rows, bounds), (num_detectors, len(syndromes)))
 
 
 def sweep_order(syndromes: list[list[int]], num_detectors: int) -> int:
@@ -33,7 +28,7 @@ def sweep_order(syndromes: list[list[int]], num_detectors: int) -> int:
     """
     if not syndromes:
         return 0
-    checks = _check_matrix(syndromes, num_detectors)
+    checks = sparse.csc_matrix(incidence(syndromes, num_detectors).T, dtype=np.uint8)
     if len(syndromes) - len(np.unique(checks.indices)) >= OSD_ORDER:
         return OSD_ORDER
     return min(len(syndromes) - require_extra("ldpc.mod2", "decode").rank(checks, "sparse"), OSD_ORDER)
@@ -46,7 +41,7 @@ def _solved(bposd: Any, events: Bools) -> list[int]:
 class CompiledBpOsd(CompiledTable):
     def _ldpc(self, syndromes: list[list[int]], priors: list[float]) -> Any:
         return require_extra("ldpc", "decode").BpOsdDecoder(
-            _check_matrix(syndromes, self.num_detectors),
+            sparse.csc_matrix(incidence(syndromes, self.num_detectors).T, dtype=np.uint8),
             error_channel=priors,
             max_iter=_BP_ITERATIONS,
             bp_method="product_sum",

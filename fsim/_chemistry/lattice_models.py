@@ -7,13 +7,7 @@ Each row of `indices` is the four indices of an integral, counted from 1, with z
 import numpy as np
 
 from fsim._base.arrays import Floats, Integers
-
-
-def _is_connected(bonds: Integers, sites: int) -> bool:
-    from scipy.sparse import coo_array, csgraph
-
-    graph = coo_array((np.ones(len(bonds)), tuple(bonds.T - 1)), (sites, sites))
-    return bool(csgraph.connected_components(graph, directed=False)[0] == 1)
+from fsim._base.graphs import components
 
 
 def is_lattice_model(indices: Integers, values: Floats, sites: int) -> bool:
@@ -21,7 +15,7 @@ def is_lattice_model(indices: Integers, values: Floats, sites: int) -> bool:
     i, j, k, m = indices[values != 0].T
     if not sites or ((k > 0) & ((i != j) | (k != m))).any():
         return False
-    return _is_connected(np.stack([i, j], axis=1)[i != j], sites)
+    return components(i[i != j] - 1, j[i != j] - 1, sites)[0] == 1
 
 
 def is_whole_lattice(indices: Integers, values: Floats, sites: int) -> bool:

@@ -3,15 +3,15 @@
 import math
 import os
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from fsim._algebra.majorana_string import MajoranaString, string_from
-from fsim._base.arrays import bounds_of, real_number, whole_number
+from fsim._base.arrays import real_number, whole_number
 from fsim._base.display import Printer, counted, show
 from fsim._base.errors import LimitError
+from fsim._base.graphs import incidence
 from fsim._base.notices import warn_caller
 from fsim._circuits.circuit import Circuit, circuit_of
 from fsim._codes.check_files.formats import checks_of_file
@@ -34,14 +34,6 @@ from fsim._stored import Data, Storable
 
 if TYPE_CHECKING:
     from scipy.sparse import sparray, spmatrix
-
-
-def _matrix(rows: Sequence[Sequence[int]], columns: int) -> Any:
-    from scipy import sparse
-
-    indices = np.array([index for row in rows for index in row], np.int64)
-    bounds = bounds_of([len(row) for row in rows])
-    return sparse.csr_array((np.ones(len(indices), np.int64), indices, bounds), (len(rows), columns))
 
 
 class Code(Storable):
@@ -197,7 +189,7 @@ class Code(Storable):
         if even:
             rows.append(range(self._count))
         # Of the strings that commute with the checks, only their products overlap every logical evenly.
-        found = lightest_logical(_matrix(rows, self._count), _matrix(logicals, self._count), timeout)
+        found = lightest_logical(incidence(rows, self._count), incidence(logicals, self._count), timeout)
         if found is None:
             raise ValueError("The code's one logical string is odd, so it has no even distance.")
         known = [len(logical) for logical in logicals if not (even and len(logical) % 2)]

@@ -1,7 +1,7 @@
 """What every pass shares: the walk through a circuit's loops and layers, and the making of the new listing."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -48,6 +48,7 @@ class Loop(NamedTuple):
 Item = Instruction | Loop
 
 TICK = BY_NAME["TICK"]
+T = TypeVar("T")
 
 
 def items_of(listing: Listing) -> list[Item]:
@@ -128,3 +129,23 @@ class Pass:
 
     def result(self) -> Listing:
         return self.listing_of(self.block(items_of(self.listing)))
+
+
+def disjoint_runs(
+    operations: Iterable[T],
+    sites_of: Callable[[T], Collection[Hashable]],
+    earlier: Callable[[T], bool] | None = None,
+    later: Callable[[T], bool] = bool,
+) -> Iterator[list[T]]:
+    """Cut operations into runs: where a site comes again, and between one that is `earlier` and one that is `later`."""
+    run: list[T] = []
+    used, has_earlier = set[Hashable](), False
+    for operation in operations:
+        sites = sites_of(operation)
+        if not used.isdisjoint(sites) or (has_earlier and later(operation)):
+            yield run
+            run, used, has_earlier = [], set(), False
+        run.append(operation)
+        used.update(sites)
+        has_earlier = has_earlier or bool(earlier and earlier(operation))
+    yield run

@@ -6,7 +6,7 @@ wherever they commute with the operations that they pass.
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from fsim._encodings.cancelling import gates_in
@@ -14,7 +14,7 @@ from fsim._encodings.noise import mixing_rate
 from fsim._language.gates import BY_NAME, Role, Trait
 from fsim._language.listing import Listing
 from fsim._language.targets import KIND, MAJORANA, MODE, NEGATED, PAULI_X, PAULI_Z, QUBIT, RECORD
-from fsim._passes.base import Instruction, Item, Loop, Pass
+from fsim._passes.base import Instruction, Item, Loop, Pass, disjoint_runs
 from fsim._qec.failed_resets import Reset, resets_of
 from fsim._qec.layers import is_operation, with_each_layer
 from fsim._qec.noise_model import NoiseModel
@@ -48,25 +48,6 @@ def _merged(instructions: Iterable[Instruction]) -> Iterator[Instruction]:
     for _, group in itertools.groupby(instructions, lambda each: (each.gate, each.args)):
         alike = list(group)
         yield alike[0]._replace(targets=[code for each in alike for code in each.targets])
-
-
-def _runs(
-    operations: list[_Operation], earlier: Callable[[_Operation], bool], later: Callable[[_Operation], bool]
-) -> Iterator[list[_Operation]]:
-    """Cut a line wherever a fault must stand between two operations.
-
-    That is where a site comes again, and between an operation that is `earlier` and one that is `later`.
-    """
-    run: list[_Operation] = []
-    used, has_earlier = set[Site](), False
-    for operation in operations:
-        if not used.isdisjoint(operation.sites) or (has_earlier and later(operation)):
-            yield run
-            run, used, has_earlier = [], set(), False
-        run.append(operation)
-        used.update(operation.sites)
-        has_earlier = has_earlier or earlier(operation)
-    yield run
 
 
 def _is_feedback(codes: list[int]) -> bool:
@@ -128,8 +109,9 @@ class WithNoise(Pass):
         if not (self._noise.gate1 or self._noise.gate2):
             yield instruction
             return
-        for run in _runs(
+        for run in disjoint_runs(
             self._operations(instruction),
+            lambda each: each.sites,
             lambda each: (
                 self._gate_chance(each.sites) > 0 and any(site.has_odd_faults for site in each.sites)
             ),
@@ -149,8 +131,9 @@ class WithNoise(Pass):
     def _measurements(self, instruction: Instruction) -> Iterator[Instruction]:
         """A fault that also flips the bit flips a spare qubit, whose Z is measured along with the product."""
         operations, first_spare = self._operations(instruction), self.listing.totals.qubits
-        runs = _runs(
+        runs = disjoint_runs(
             operations,
+            lambda each: each.sites,
             lambda each: feels_odd_faults(instruction.gate, each.codes, instruction.args),
             lambda each: len(each.sites) > 1 and any(site.has_odd_faults for site in each.sites),
         )

@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from fsim._base.arrays import Bools, Integers
+from fsim._base.graphs import components
 
 _MOST_PARTS = 16
 
@@ -62,9 +63,7 @@ def _graphlike_parts(checks: Any) -> list[Any]:
     at_boundary[second[first == 0]] = True
     # An edge between two checks at the boundary may be a product of edges from different halves.
     inner = (first > 0) & ~(at_boundary[first] & at_boundary[second])
-    pairs = (first[inner] - 1).astype(np.int32), (second[inner] - 1).astype(np.int32)
-    graph = sparse.csr_array((np.ones(inner.sum()), pairs), (checks.shape[0],) * 2)
-    _, labels = csgraph.connected_components(graph, directed=False)
+    _, labels = components(first[inner] - 1, second[inner] - 1, checks.shape[0])
     largest = np.argsort(-np.bincount(labels), kind="stable")[:_MOST_PARTS]
     by_check = checks.tocsr()
     parts = [_widened(by_check, labels == label) for label in largest]

@@ -24,6 +24,7 @@ import numpy as np
 from fsim._base.arrays import Struct
 from fsim._base.bit_sets import Echelon, bit_set
 from fsim._kernels.dual_use import interpreted
+from fsim._passes.base import disjoint_runs
 from fsim._program.labels import RELABELLING_OPS, identity_labels, relabel
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE
 from fsim._program.ops import Op, UnknownOp
@@ -69,17 +70,9 @@ class History:
             )
         for op in circuit.program.ops:
             self._step(op)
-        self._layers = self._layer_numbers()
-
-    def _layer_numbers(self) -> dict[int, int]:
-        """The layer of each instruction. A layer ends when a wire is used a second time, whatever the TICKs say."""
-        layers, layer, busy = {}, 0, set[int]()
-        for instruction, wires in self.touched.items():
-            if not busy.isdisjoint(wires):
-                layer, busy = layer + 1, set()
-            layers[instruction] = layer
-            busy |= wires
-        return layers
+        # A layer ends when a wire is used a second time, whatever the TICKs say.
+        layers = enumerate(disjoint_runs(self.touched, self.touched.__getitem__))
+        self._layers = {instruction: layer for layer, run in layers for instruction in run}
 
     def layer_of(self, bit: int) -> int:
         return self._layers[self.bits[bit].time]

@@ -17,9 +17,9 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
-from scipy import sparse
 
 from fsim._base.arrays import bounds_of, ranges
+from fsim._base.graphs import incidence
 from fsim._program.ops import OP, Op, OpTrait, make_ops, ops_with
 from fsim._program.program import program_of_strings, string_count
 from fsim._program.tracing import MASK_BITS
@@ -92,9 +92,7 @@ def distance_of(detectors: Sequence[Collection[int]], observables: Sequence[Coll
     Each parity is given as the faults that flip it.
     """
     rows = [*detectors, *observables]
-    faults = np.array([fault for row in rows for fault in row], np.int64)
-    bounds, shape = bounds_of(list(map(len, rows))), (len(rows), faults.max(initial=0) + 1)
-    matrix = sparse.csr_array((np.ones(len(faults)), faults, bounds), shape)
+    matrix = incidence(rows, 1 + max((max(row) for row in rows if row), default=0))
     found = light_logical(matrix[: len(detectors)], matrix[len(detectors) :], _GUESSES)
     return 0 if found is None else len(found)
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from fsim._algebra.majorana_string import MajoranaString
 from fsim._base.arrays import Integers, bounds_of, real_number
 from fsim._base.display import Printer, show
+from fsim._base.graphs import components
 from fsim._language.gates import END, REPEAT
 from fsim._language.listing import Listing
 from fsim._language.printer import quote_instruction
@@ -155,9 +155,8 @@ def _repeats(circuit: Traceable, channels: Channels, detectors: int) -> Integers
     )
     starts = bounds_of(channels.sizes)[:-1][is_link]
     links = channels.entries[np.stack([starts, starts + 1], axis=1)] >> MASK_BITS
-    first, second = links[links.max(axis=1) < detectors].astype(np.int32).T
-    graph = sparse.csr_array((np.ones(len(first)), (first, second)), (detectors, detectors))
-    return csgraph.connected_components(graph, directed=False)[1]
+    first, second = links[links.max(axis=1) < detectors].T
+    return components(first, second, detectors)[1]
 
 
 def shortest_error(listing: Listing, timeout: float) -> ShortestError:

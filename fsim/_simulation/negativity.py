@@ -13,11 +13,11 @@ from functools import reduce
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse
 
 from fsim._algebra.terms import POWERS_OF_I
 from fsim._base.arrays import Bools, Complexes, Floats, Integers
 from fsim._base.errors import LimitError
+from fsim._base.graphs import components
 from fsim._base.memory import require_memory
 from fsim._engines.gaussian_state import GaussianState
 from fsim._engines.near_clifford.state import NearCliffordState
@@ -130,10 +130,7 @@ def _of_restriction(restriction: Restriction, in_a: int) -> float:
     owners = np.repeat(np.arange(len(factors)), [len(factor.generators()) for factor in factors])
     ties = _overlaps(generators, generators) | (charges.T.astype(np.float32) @ charges > 0)
     first, second = np.nonzero(ties)
-    graph = scipy.sparse.coo_array(
-        (np.ones(len(first)), (owners[first], owners[second])), (len(factors),) * 2
-    )
-    clusters, cluster_of = scipy.sparse.csgraph.connected_components(graph)
+    clusters, cluster_of = components(owners[first], owners[second], len(factors))
     bits = count / 2
     for cluster in range(clusters):
         own = cluster_of[owners] == cluster

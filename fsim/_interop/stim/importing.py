@@ -24,6 +24,7 @@ from fsim._language.listing import ANY_RECORD, MAX_DEPTH, Listing, Source
 from fsim._language.parser import parse
 from fsim._language.printer import shorten
 from fsim._language.validation import depth_cause
+from fsim._passes.base import disjoint_runs
 
 Group = list[stim.GateTarget]
 
@@ -74,18 +75,14 @@ def _target_text(string: MajoranaString) -> str:
     return str(require_hermitian(string)).replace("-", "!")
 
 
+def _axes(groups: list[Group]) -> list[str]:
+    """The products to rotate about. The identity gives only a global phase."""
+    return [_target_text(string) for string in map(_multiplied, groups) if require_hermitian(string).weight]
+
+
 def _layers(groups: list[Group]) -> Iterator[list[Group]]:
     """Runs of groups on distinct qubits. A gate of several steps can take each step on a whole run."""
-    run: list[Group] = []
-    taken: set[int] = set()
-    for group in groups:
-        qubits = {target.value for target in group}
-        if qubits & taken:
-            yield run
-            run, taken = [], set()
-        run.append(group)
-        taken |= qubits
-    yield run
+    return disjoint_runs(groups, lambda group: [target.value for target in group])
 
 
 def _controls(word: str, groups: list[Group]) -> Iterator[str]:
@@ -136,8 +133,7 @@ def _of_dialect(tag: str, carrier: str, groups: list[Group]) -> list[str | Misre
         return [Misreading(-target.value, *chances) for target in targets]
     if carrier != "SPP":
         return list(dialect.translate(tag, [target.value for target in targets], []))
-    strings = [require_hermitian(_multiplied(group)) for group in groups]
-    return list(dialect.translate(tag, [], [_target_text(string) for string in strings if string.weight]))
+    return list(dialect.translate(tag, [], _axes(groups)))
 
 
 def _likeness(item: stim.CircuitInstruction | stim.CircuitRepeatBlock) -> object:
@@ -186,12 +182,7 @@ class Importer:
             strings = [_multiplied(g) if name == "MPP" else string_from(2 * g[0].value) for g in groups]
             yield f"M{written} {' '.join(map(_target_text, strings)).replace('I', self._constant)}"
         elif name in ("SPP", "SPP_DAG"):
-            products = [
-                _target_text(string)
-                for string in map(_multiplied, groups)
-                if require_hermitian(string).weight
-            ]
-            yield f"ROT({'-' * (name == 'SPP')}pi/4) {' '.join(products)}"
+            yield f"ROT({'-' * (name == 'SPP')}pi/4) {' '.join(_axes(groups))}"
         elif name in ("X_ERROR", "Y_ERROR", "Z_ERROR"):
             yield f"ERROR{written} {' '.join(_product(name[0], group) for group in groups)}"
         elif name == "HERALDED_ERASE":  # stim takes a `!` on a herald, and ignores it.
