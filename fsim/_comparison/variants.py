@@ -10,10 +10,9 @@ import numpy as np
 
 from fsim._algebra.majorana_string import MajoranaString
 from fsim._circuits.circuit import Circuit
+from fsim._comparison.adapters.form import is_clifford
 from fsim._language.holding import as_listing
 from fsim._language.validation import first_nonunitary
-from fsim._lowering.pending import off_clifford
-from fsim._lowering.steps import steps_of
 from fsim._simulation.simulator import Simulator
 
 _MOST_SITES = 512
@@ -66,7 +65,7 @@ def variants_of(circuit: Circuit, rng: np.random.Generator) -> list[Variant]:
     quiet, modes, qubits = circuit.without_noise(), circuit.num_modes, circuit.num_qubits
     if not 0 < modes + qubits <= _MOST_SITES:
         return []
-    if not off_clifford(steps_of(as_listing(quiet)).table).any():
+    if is_clifford(quiet):
         starts = {"final state": Circuit(), "action on any state": _entangling(modes, qubits)}
         return [
             Variant(name, _with_stabilizers_measured(start + quiet, rng), _CLIFFORD_SHOTS)

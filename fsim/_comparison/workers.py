@@ -8,7 +8,6 @@ import sys
 import tempfile
 import threading
 import time
-from abc import ABC, abstractmethod
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -34,27 +33,14 @@ class Failure(Exception):
         self.status = status
 
 
-class Worker(ABC):
-    """`spent` adds up the seconds that count against a time limit."""
-
-    spent = 0.0
-
-    @abstractmethod
-    def load(self, job: Job, seconds: float) -> list[Listed]:
-        """Make `job` the one that `run` samples, and list its forms."""
-
-    @abstractmethod
-    def run(self, index: int, shots: int, seed: int, keep: int, seconds: float) -> Run:
-        """As `Bench.run`, within `seconds`."""
-
-
-class OwnWorker(Worker):
+class OwnWorker:
     """fsim. Its errors reach the caller as they are, and no call is cut short."""
 
     def __init__(self) -> None:
         self._bench = Bench(FSIM)
         self.version = self._bench.version()
         self._warm: set[int] = set()
+        self.spent = 0.0
 
     def load(self, job: Job, seconds: float) -> list[Listed]:
         self._warm.clear()
@@ -76,12 +62,12 @@ def _forward(stream: IO[bytes], answers: "queue.Queue[Any]") -> None:
     answers.put(None)
 
 
-class PeerWorker(Worker):
+class PeerWorker:
     """A peer's process. It is killed when it overruns, and started again for the next call."""
 
     def __init__(self, simulator: str) -> None:
         self.version: str | None = None
-        self._simulator = simulator
+        self._simulator, self.spent = simulator, 0.0
         self._process: subprocess.Popen[bytes] | None = None
         self._resources = ExitStack()
         self._job: Job | None = None
@@ -172,3 +158,8 @@ class PeerWorker(Worker):
             assert self._job
             self.load(self._job, seconds)
         return self.call("run", index, shots, seed, keep, seconds=deadline - self.spent)
+
+
+# `load` makes a job the one to sample and lists its forms, and `run` is `Bench.run`. Each has so many `seconds`, and
+# `spent` adds up those that count against a time limit.
+Worker = OwnWorker | PeerWorker

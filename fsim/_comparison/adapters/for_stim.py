@@ -10,6 +10,7 @@ import stim
 from fsim._base.arrays import Bytes
 from fsim._comparison.adapters.form import Draw, Form, Job, first_rows, packed
 from fsim._comparison.adapters.memory_file import memory_file, rows_in
+from fsim._kernels import gf2
 
 # Shots, and the observables' flips if they are detection events.
 Parts = tuple[Bytes, Bytes]
@@ -65,10 +66,7 @@ def joined_rows(widths: tuple[int, int], parts: Parts, count: int) -> Bytes:
     """The first shots, with the bits of the second part after those of the first."""
     if not widths[1]:
         return first_rows(parts[0], count)
-    bits = [
-        np.unpackbits(part[:count], axis=1, count=width, bitorder="little")
-        for part, width in zip(parts, widths, strict=True)
-    ]
+    bits = [gf2.unpack(part[:count], width) for part, width in zip(parts, widths, strict=True)]
     return packed(np.hstack(bits))
 
 

@@ -12,9 +12,10 @@ from fsim._circuits.circuit import Circuit
 from fsim._encodings.cancelling import angle_of
 from fsim._encodings.encoding import Encoding
 from fsim._language.angles import to_turn
-from fsim._language.gates import Role
 from fsim._language.holding import as_listing
-from fsim._passes.base import Instruction, Item, Loop, items_of
+from fsim._lowering.pending import off_clifford
+from fsim._lowering.steps import steps_of
+from fsim._passes.base import Instruction
 
 
 class Job(NamedTuple):
@@ -62,14 +63,8 @@ def eighths_of(rotation: Instruction) -> int | None:
     return None if rest else eighths % 8
 
 
-def is_clifford(image: list[Item]) -> bool:
-    """Of a circuit on qubits alone, where only a rotation can have an angle."""
-    return all(
-        is_clifford(item.body)
-        if isinstance(item, Loop)
-        else item.gate.role != Role.ROTATION or eighths_of(item) is not None
-        for item in image
-    )
+def is_clifford(circuit: Circuit) -> bool:
+    return not off_clifford(steps_of(as_listing(circuit)).table).any()
 
 
 def clifford_image(job: Job) -> Circuit:
@@ -78,7 +73,7 @@ def clifford_image(job: Job) -> Circuit:
     Raises NotSimulableError if there is no such circuit.
     """
     image = job.circuit.encoded(job.encoding)
-    if is_clifford(items_of(as_listing(image))):
+    if is_clifford(image):
         return image
     return Circuit.from_stim(job.circuit.to_stim(encoding=job.encoding))
 
