@@ -7,9 +7,8 @@ import numpy as np
 from fsim._base.arrays import Floats, Integers, real_number, whole_number
 from fsim._base.memory import require_memory
 from fsim._chemistry.fcidump import Integrals
-from fsim._chemistry.integral_symmetry import distinct
+from fsim._chemistry.integral_symmetry import AGREEMENT, distinct
 
-_AGREEMENT = 1e-7  # Integrals that must be equal may differ by this, as in a file.
 _ROUNDING = 1e-13  # Twins that are closer than this share of the largest integral are taken to be equal.
 
 
@@ -54,7 +53,7 @@ def _unpacked(two_body: Floats, orbitals: int) -> Floats:
 
 
 def _require_symmetry(array: Floats, order: tuple[int, ...], name: str, rule: str) -> None:
-    differs = np.abs(array - array.transpose(order)) > _AGREEMENT * (1 + np.abs(array))
+    differs = np.abs(array - array.transpose(order)) > AGREEMENT * (1 + np.abs(array))
     if differs.any():
         at = [int(index) for index in np.unravel_index(differs.argmax(), array.shape)]
         other = [at[axis] for axis in order]
@@ -75,7 +74,7 @@ def _order_notes(two_body: Floats) -> list[str]:
         (2, "ijij->ij", "physicists'", "0, 2, 1, 3"),
         (3, "ijji->ij", "OpenFermion's", "0, 3, 1, 2"),
     ):
-        is_larger = np.abs(np.einsum(own_coulomb, two_body)) > coulomb + _AGREEMENT
+        is_larger = np.abs(np.einsum(own_coulomb, two_body)) > coulomb + AGREEMENT
         if is_larger.any() and _is_symmetric(two_body, axis):
             return [
                 f"seems to have two_body in {whose} order, and is read in chemists' order. If it does, "

@@ -14,7 +14,7 @@ import numpy as np
 from fsim._base.arrays import Bools, Floats, Integers
 
 # Two listings of one integral may differ by rounding in the writer, up to this.
-_AGREEMENT = 1e-7
+AGREEMENT = 1e-7
 
 Orders = Sequence[tuple[int, ...]]  # Each is a reordering of an integral's indices.
 
@@ -44,7 +44,7 @@ class Distinct(NamedTuple):
 def distinct(indices: Integers, values: Floats, symmetry: int) -> Distinct:
     """Keep one of the integrals that the symmetry makes equal, with its indices in the highest order."""
     keys, firsts, which = np.unique(_keys(indices, ORDERS[symmetry]), return_index=True, return_inverse=True)
-    differing = np.flatnonzero(np.abs(values - values[firsts][which]) > _AGREEMENT * (1 + np.abs(values)))
+    differing = np.flatnonzero(np.abs(values - values[firsts][which]) > AGREEMENT * (1 + np.abs(values)))
     clash = (int(firsts[which[differing[0]]]), int(differing[0])) if len(differing) else None
     return Distinct(keys[:, None] >> _SHIFTS & 0xFFFF, values[firsts], clash)
 
@@ -78,7 +78,7 @@ class Evidence(NamedTuple):
 
 def evidence_of(indices: Integers, values: Floats) -> Evidence:
     i, j, k, m = indices.T
-    rows = indices[(i != j) & (k != m) & (np.abs(values) > _AGREEMENT)]
+    rows = indices[(i != j) & (k != m) & (np.abs(values) > AGREEMENT)]
     i, j, k, m = rows.T
     exchange, pair_hop, same_way = (i == m) & (j == k), (i == k) & (j == m), (i > j) == (k > m)
     has_twin = _lists(rows, _TWIN, _FOURFOLD)

@@ -10,7 +10,7 @@ from fsim._language.targets import format_targets
 from fsim._stored import Storable
 
 if TYPE_CHECKING:
-    from fsim._circuits.circuit import Circuit
+    from fsim import Circuit
 
 
 @dataclass(frozen=True)

@@ -62,13 +62,10 @@ def snap(angle: float) -> float:
     return angle if k is None else k * math.pi / 4
 
 
-def format_eighths(k: int) -> str:
-    """The text of k pi/4."""
-    if k == 0:
-        return "0"
-    ratio = Fraction(k, 4)
+def format_multiple(ratio: Fraction) -> str:
+    """The text of a multiple of pi."""
     factor = {1: "", -1: "-"}.get(ratio.numerator, f"{ratio.numerator}*")
-    return f"{factor}pi" + (f"/{ratio.denominator}" if ratio.denominator > 1 else "")
+    return f"{factor}pi" + (f"/{ratio.denominator}" if ratio.denominator > 1 else "") if ratio else "0"
 
 
 def format_number(value: float) -> str:
@@ -79,7 +76,7 @@ def format_number(value: float) -> str:
 def format_angle(angle: float) -> str:
     """A multiple of pi/4 as such, and any other angle as an exact decimal."""
     k = _eighths(angle)
-    return format_number(angle) if k is None else format_eighths(k)
+    return format_number(angle) if k is None else format_multiple(Fraction(k, 4))
 
 
 def nearby_multiple(angle: float) -> str | None:
@@ -87,7 +84,8 @@ def nearby_multiple(angle: float) -> str | None:
     if abs(angle) > _LARGE:
         return None
     k = round(angle * 4 / math.pi)
-    return format_eighths(k) if k and TOLERANCE_RADIANS < abs(angle - k * math.pi / 4) < 0.006 else None
+    is_near = k and TOLERANCE_RADIANS < abs(angle - k * math.pi / 4) < 0.006
+    return format_multiple(Fraction(k, 4)) if is_near else None
 
 
 @lru_cache(maxsize=4096)

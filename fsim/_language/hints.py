@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from fsim._language.angles import format_angle
+from fsim._language.angles import format_angle, format_multiple
 from fsim._language.gates import BY_NAME, END, GATES, Gate, Takes
 from fsim._language.printer import shorten
 from fsim._language.targets import INDEX, KIND, MODE, QUBIT, RECORD, format_factor
@@ -85,8 +85,7 @@ def _angle_text(angle: float) -> str:
     half_turns = Fraction(angle / math.pi)
     if half_turns.denominator not in (8, 16) or abs(half_turns) > 2:
         return format_angle(angle)
-    multiple = {1: "", -1: "-"}.get(half_turns.numerator, f"{half_turns.numerator}*")
-    return f"{multiple}pi/{half_turns.denominator}"
+    return format_multiple(half_turns)
 
 
 def _foreign_advice(counterpart: _Counterpart, args: str, words: list[str]) -> str:

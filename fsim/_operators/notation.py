@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from fsim._algebra.majorana_string import MajoranaString, paulis_of, string_from
@@ -26,6 +26,7 @@ from fsim._language.printer import shorten
 from fsim._language.targets import INDEX_LIMIT
 from fsim._operators.plain_terms import (
     LADDER,
+    PAULI_LETTERS,
     POWERS_OF_MINUS_I,
     Plain,
     plain_fermions,
@@ -54,19 +55,21 @@ def _digits(text: str) -> int:
     return int(text.lstrip("0") or "0")
 
 
-def _pairs(key: TermKey, example: str) -> Iterator[tuple[int, Any]]:
+def _of_pairs(key: TermKey, letters: dict[Any, int], example: str, rule: str) -> Monomial:
+    """A key whose factors are pairs of a site and one of `letters`. The last two arguments are for errors."""
+    pairs = []
     for item in key:
         if not isinstance(item, tuple | list) or len(item) != 2:
             raise ValueError(f"a factor is a pair such as {example}, not {item!r}")
-        yield _index(item[0]), item[1]
+        pairs.append((_index(item[0]), item[1]))
+    for _, letter in pairs:
+        if letter not in tuple(letters):
+            raise ValueError(f"{rule}, not {letter!r}")
+    return [factor(site, letters[letter]) for site, letter in pairs], 1
 
 
 def _fermion_monomial(key: TermKey) -> Monomial:
-    pairs = list(_pairs(key, "(3, 1)"))
-    for _, action in pairs:
-        if action not in tuple(LADDER):
-            raise ValueError(f'an action is 1, 0, "n" or "h", not {action!r}')
-    return [factor(mode, LADDER[action]) for mode, action in pairs], 1
+    return _of_pairs(key, LADDER, "(3, 1)", 'an action is 1, 0, "n" or "h"')
 
 
 def _read_fermion(text: str) -> Monomial:
@@ -150,11 +153,7 @@ def _majorana_key(factors: list[int]) -> tuple[TermKey, complex]:
 
 
 def _pauli_monomial(key: TermKey) -> Monomial:
-    pairs = list(_pairs(key, '(3, "X")'))
-    for _, letter in pairs:
-        if letter not in ("X", "Y", "Z"):
-            raise ValueError(f'a Pauli is "X", "Y" or "Z", not {letter!r}')
-    return [factor(QUBIT_SITES + qubit, X + "XYZ".index(letter)) for qubit, letter in pairs], 1
+    return _of_pairs(key, PAULI_LETTERS, '(3, "X")', 'a Pauli is "X", "Y" or "Z"')
 
 
 def _read_pauli(text: str) -> Monomial:

@@ -28,7 +28,7 @@ Plain = tuple[tuple[int, ...], complex] | None  # Factors, in any order, and a w
 LADDER = {1: CREATE, 0: ANNIHILATE, "n": PARTICLE, "h": HOLE}
 POWERS_OF_MINUS_I = (1, -1j, -1, 1j)
 
-_PAULIS = {"X": factor(QUBIT_SITES, X), "Y": factor(QUBIT_SITES, Y), "Z": factor(QUBIT_SITES, Z)}
+PAULI_LETTERS = {"X": factor(QUBIT_SITES, X), "Y": factor(QUBIT_SITES, Y), "Z": factor(QUBIT_SITES, Z)}
 _INTEGERS = {int, np.int64, np.int32}
 _DIGITS = "[0-9]{1,7}"  # Which keeps an index below INDEX_LIMIT.
 _FERMION_TEXT = re.compile(rf"{_DIGITS}\^?(?: {_DIGITS}\^?)*")
@@ -67,10 +67,10 @@ def plain_fermions(term: tuple[Any, ...] | str) -> Plain:
 def plain_paulis(term: tuple[Any, ...] | str) -> Plain:
     """`((3, "X"), (0, "Z"))` or `X3 Z0`."""
     if isinstance(term, tuple):
-        return _pairs(term, _PAULIS)
+        return _pairs(term, PAULI_LETTERS)
     if not _PAULI_TEXT.fullmatch(term):
         return None
-    return tuple([int(word[1:]) << LETTER_BITS | _PAULIS[word[0]] for word in term.split()]), 1
+    return tuple([int(word[1:]) << LETTER_BITS | PAULI_LETTERS[word[0]] for word in term.split()]), 1
 
 
 def plain_majoranas(term: tuple[Any, ...] | str) -> Plain:
