@@ -88,10 +88,8 @@ def compile_decoder(name: str, decoder: Any, model: Any) -> Callable[[Bytes], By
     try:
         compiled = decoder.compile_decoder_for_dem(dem=model)
     except NotImplementedError:  # Such a decoder works through files.
-        predict, custom = (
-            require_extra("sinter", "decode").predict_observables_bit_packed,
-            {"own": decoder},
-        )
+        predict = require_extra("sinter", "decode").predict_observables_bit_packed
+        custom = {"own": decoder}
         return lambda events: predict(
             dem=model, dets_bit_packed=events, decoder="own", custom_decoders=custom
         )

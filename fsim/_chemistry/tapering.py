@@ -123,11 +123,9 @@ class Tapering(Storable):
                 raise ValueError(
                     f"The Hamiltonian acts on {needed} sites, and the reference gives only {self._sites}."
                 )
-        self._on_qubits, self._atol, self._reference = (
-            isinstance(hamiltonian, QubitOperator),
-            float(atol),
-            reference,
-        )
+        self._on_qubits = isinstance(hamiltonian, QubitOperator)
+        self._atol = float(atol)
+        self._reference = reference
         rows, coefficients = _rows_of(hamiltonian, self._sites)
         symmetries = _commuting_symmetries(rows, np.abs(coefficients) > atol, self._sites)
         partners = _give_partners(symmetries)

@@ -105,10 +105,8 @@ class Trial:
         found = []
         with suppress(NotSimulableError, LimitError):
             for variant in variants_of(self._job.circuit, self._rng):
-                rows, bits = (
-                    self._own_shots(Job(variant.circuit, shots=variant.shots)),
-                    variant.circuit.num_measurements,
-                )
+                rows = self._own_shots(Job(variant.circuit, shots=variant.shots))
+                bits = variant.circuit.num_measurements
                 found.append(
                     (variant, Expected(variant.name, rows, bits, [self._own_parities(variant.circuit)]))
                 )

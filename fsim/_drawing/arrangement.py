@@ -47,10 +47,8 @@ def _marks(listing: Listing) -> Iterator[Mark]:
     recorded, loops = 0, []
     for instruction in range(listing.size):
         gate, args = listing.gate(instruction), listing.args_of(instruction)
-        codes, head = (
-            listing.targets_of(instruction)[: _MOST_TARGETS + 1].tolist(),
-            shorten(format_head(gate, args), _LABEL_LENGTH),
-        )
+        codes = listing.targets_of(instruction)[: _MOST_TARGETS + 1].tolist()
+        head = shorten(format_head(gate, args), _LABEL_LENGTH)
         if gate is REPEAT:
             loops.append((recorded, int(args[0])))
         elif gate is END:

@@ -86,10 +86,8 @@ class _Canvas:
         for position, (is_qubit, index) in enumerate(picture.sites):
             lanes = [(True, index)] if is_qubit else _lanes_of(index)
             for lane in lanes:
-                self.heights[lane], self.colors[lane] = (
-                    self.bottom,
-                    _INK if is_qubit else _COLORS[position % len(_COLORS)],
-                )
+                self.heights[lane] = self.bottom
+                self.colors[lane] = _INK if is_qubit else _COLORS[position % len(_COLORS)]
                 self.text(_MARGIN - 6, self.bottom + 4, f"{'gq'[is_qubit]}{lane[1]}", anchor="end")
                 self.bottom += _LANE
             self.bottom += _SITE_GAP

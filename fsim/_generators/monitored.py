@@ -83,10 +83,8 @@ def loop_model(
     Layers alternate between the pairs that link two modes, which come first, and the pairs within a mode.
     """
     size = _checked_size(modes, layers, 1, boundary)
-    measure_rate, braid_rate = (
-        probability(measure_rate, "measure_rate"),
-        probability(braid_rate, "braid_rate"),
-    )
+    measure_rate = probability(measure_rate, "measure_rate")
+    braid_rate = probability(braid_rate, "braid_rate")
     if measure_rate + braid_rate > 1 + 1e-12:
         raise ValueError(
             f"measure_rate and braid_rate sum to {measure_rate + braid_rate:g}, which is more than 1."

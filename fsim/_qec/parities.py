@@ -153,12 +153,8 @@ class History:
         return (program.sites[op["start"] : op["stop"]] & program.site_mask).reshape(-1, op["group"]).tolist()
 
     def _step(self, op: Struct) -> None:
-        code, start, time, rows_of = (
-            int(op["code"]),
-            int(op["start"]),
-            int(op["origin"]),
-            self._circuit.rows_of,
-        )
+        code, start, time = int(op["code"]), int(op["start"]), int(op["origin"])
+        rows_of = self._circuit.rows_of
         if code in RELABELLING_OPS:
             _relabel(self._circuit.program, self._labels, op, False)
             first = self._first_qubit_row if code == Op.RELABEL_QUBIT else FIRST_MAJORANA_ROW

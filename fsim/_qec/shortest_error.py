@@ -171,9 +171,8 @@ def shortest_error(listing: Listing, timeout: float) -> ShortestError:
     stretches = [part for part in parts if isinstance(part, Stretch)]
     by_stretch = [joined(stretch.channels) for stretch in stretches]
     channels = joined(by_stretch)
-    causes: dict[
-        bytes, tuple[int, int]
-    ] = {}  # Faults with the same effect are one column. The simplest is named.
+    # Faults with the same effect are one column. The simplest is named.
+    causes: dict[bytes, tuple[int, int]] = {}
     cases = errors_of(channels, *channel_laws(circuit, None), detectors)
     for case in sorted(cases, key=lambda case: -case.members.bit_count()):
         causes.update(

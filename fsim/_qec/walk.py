@@ -104,11 +104,9 @@ class _Walker:
 
     def _loop(self, opening: int, closing: int) -> list[Stretch | Fold]:
         """Look for a period by comparing the state after n steps with that after n/2, as stim does."""
-        tracer, total, batch = (
-            self._tracer,
-            int(self._ops["param"][opening]),
-            self._batch_size(opening, closing),
-        )
+        tracer = self._tracer
+        total = int(self._ops["param"][opening])
+        batch = self._batch_size(opening, closing)
         parts: list[Stretch | Fold] = []
         marks: list[_Mark] = []
         done, searching, patience = 0, self._fold, _SINGLE_PASSES + _PATIENCE * batch if self._fold else 2
