@@ -6,6 +6,7 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
 from typing import Any
 
 from fsim._base.errors import NotSimulableError
@@ -67,15 +68,6 @@ def _warn_of_unread(label: str, circuit: Circuit, heralds: Heralds) -> None:
         )
 
 
-def _has_model(circuit: Circuit, settings: Settings) -> bool:
-    if settings.detector_error_model is None:
-        try:
-            circuit.detector_error_model(approximate_disjoint_errors=True)
-        except NotSimulableError:
-            return False
-    return True
-
-
 def _decodes(circuit: Circuit, settings: Settings, from_sinter: bool, is_vacuous: bool) -> bool:
     """Whether shots go to a decoder. Those that do not need no error model, so the circuit need not be Clifford.
 
@@ -87,30 +79,12 @@ def _decodes(circuit: Circuit, settings: Settings, from_sinter: bool, is_vacuous
         return False
     if settings.postselected_observables_mask or (circuit.num_detectors and not masks_all and not is_vacuous):
         return True
-    return _has_model(circuit, settings)
-
-
-def _matching(template: Job) -> Job:
-    return template._replace(decoder_name="pymatching", decoder=find_decoder("pymatching", {}))
-
-
-def _suitable_decoder(circuit: Circuit, template: Job, heralds: Heralds) -> tuple[str, bool]:
-    """A decoder's name, and whether heralds are what rules matching out.
-
-    It is matching if the errors decompose, no herald is lost, and no single fault that can be corrected is missed.
-    """
-    if not template.decodes:
-        return _VACUOUS, False
-    job = _matching(template)
     try:
-        model = job.model(circuit)
-        if is_graphlike(model) and not Judge(job, model).trial(model).failed:
-            if lost_to_matching(model, heralds) is None:
-                return job.decoder_name, False
-            return best_for_hyperedges(), True
-    except ValueError:  # Any other cause than the decomposition comes up again with the other decoder.
-        pass
-    return best_for_hyperedges(), False
+        if settings.detector_error_model is None:
+            circuit.detector_error_model(approximate_disjoint_errors=True)
+    except NotSimulableError:
+        return False
+    return True
 
 
 def _model_of(job: Job, circuit: Circuit) -> Any:
@@ -187,13 +161,22 @@ class Agenda:
                 self._check(job, model, heralds)
 
     def _choose(self, circuit: Circuit, template: Job, metadata: Any, heralds: Heralds) -> str:
-        name, for_heralds = _suitable_decoder(circuit, template, heralds)
-        if for_heralds:
-            self._superseded[strong_id(_matching(template), metadata)] = (
-                f"they come from pymatching, which does not use heralds. Where there are some, auto takes {name}. "
-                "Their rows stay in the file"
-            )
-        return name
+        """Matching, if the errors decompose, no herald is lost, and no single fault that can be corrected is missed."""
+        if not template.decodes:
+            return _VACUOUS
+        job = template._replace(decoder_name="pymatching", decoder=find_decoder("pymatching", {}))
+        with suppress(
+            ValueError
+        ):  # Any other cause than the decomposition comes up again with the other decoder.
+            model = job.model(circuit)
+            if is_graphlike(model) and not Judge(job, model).trial(model).failed:
+                if lost_to_matching(model, heralds) is None:
+                    return job.decoder_name
+                self._superseded[strong_id(job, metadata)] = (
+                    "they come from pymatching, which does not use heralds. Where there are some, auto takes "
+                    f"{best_for_hyperedges()}. Their rows stay in the file"
+                )
+        return best_for_hyperedges()
 
     def _identified(self, job: Job, metadata: Any, model: Any, heralds: Heralds) -> Job:
         """The job with its id, and with a decoder that is told of the heralds if the model alone would mislead it."""

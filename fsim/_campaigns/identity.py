@@ -65,20 +65,15 @@ def _was_clamped(model: Any) -> bool:
     return clamped < OSD_ORDER and clamped < sweep_order(syndromes, model.num_detectors)
 
 
-def _correction(decoder: TabledDecoder, model: Any) -> str | None:
-    if decoder.heralds.sums:
-        return "heralds"
-    return "order" if isinstance(decoder, BpOsd) and model is not None and _was_clamped(model) else None
-
-
 def identify(job: Job, metadata: Any, model: Any) -> tuple[str, dict[str, str]]:
     """The job's id, and each id that it supersedes with the reason. `model` is None if nothing is decoded."""
     if not isinstance(job.decoder, TabledDecoder):
         return strong_id(job, metadata), {}
-    revision, correction = job.decoder.revision, _correction(job.decoder, model)
-    faults = {}
+    revision, correction, faults = job.decoder.revision, "heralds" if job.decoder.heralds.sums else None, {}
     if isinstance(job.decoder, BpOsd):
         faults[strong_id(job, metadata)] = "table"
+        if not correction and model is not None and _was_clamped(model):
+            correction = "order"
     if correction:
         faults[strong_id(job, metadata, revision)] = correction
     reasons = {

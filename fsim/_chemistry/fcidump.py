@@ -164,9 +164,7 @@ class _Reader:
         if len(cores) > 1:
             cause = "a second line with four zeros marks the blocks of an unrestricted file, and fsim reads restricted ones only"
             raise self.error(int(cores[1]), cause)
-        if len(cores):
-            return
-        if is_whole_lattice(indices, values, orbitals):
+        if len(cores) or is_whole_lattice(indices, values, orbitals):
             return
         unended = self._plain.rsplit("\n", 1)[-1].replace(",", " ").split()
         may_lack_a_digit = len(unended) == 5 and 0 < 10 * int(unended[-1].lstrip("0") or 0) <= orbitals

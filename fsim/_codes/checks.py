@@ -4,6 +4,7 @@ import math
 import numbers
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ def _string_of_indices(indices: Any) -> MajoranaString:
     if isinstance(indices, numbers.Number | bytes) or not isinstance(indices, Iterable):
         raise TypeError(f'a check is text such as "g0*g1*g2*g3" or a list of indices, not {indices!r}.')
     majoranas = sorted(whole_number(index, "an index") for index in indices)
-    for index, following in zip(majoranas, majoranas[1:], strict=False):
+    for index, following in pairwise(majoranas):
         if index == following:
             advice = " For rows of 0s and 1s, use Code.from_check_matrix." if majoranas[-1] <= 1 else ""
             raise ValueError(f"g{index} is repeated.{advice}")
@@ -73,10 +74,7 @@ def rows_of_matrix(matrix: Any) -> tuple[list[list[int]], int]:
         raise ValueError(
             f"A check matrix holds 0s and 1s, and has {rows.data[at]} in row {row}, column {rows.indices[at]}."
         )
-    bounds = rows.indptr.tolist()
-    return [
-        rows.indices[start:stop].tolist() for start, stop in zip(bounds, bounds[1:], strict=False)
-    ], rows.shape[1]
+    return [rows.indices[a:b].tolist() for a, b in pairwise(rows.indptr.tolist())], rows.shape[1]
 
 
 def majorana_count(checks: Sequence[Check], given: int | None) -> int:

@@ -164,17 +164,14 @@ def _trace_norm(factors: list[Factor], generators: Bools, charges: Bools) -> flo
 
     tables = [factor.expectations() for factor in factors]
     order = _product_order(tables)
-    coefficients = reduce(_joined, tables) * POWERS_OF_I[weights[order]]
+    # Of two independent factors, the earlier has the low bits of each index.
+    table = reduce(lambda low, high: np.asarray(np.kron(high, low), np.complex128), tables)
+    coefficients = table * POWERS_OF_I[weights[order]]
     blocks = blocks[order]
     return sum(
         float(np.linalg.svd(matrices_of(coefficients * (blocks == block)), compute_uv=False).sum())
         for block in range(1 << len(charges))
     )
-
-
-def _joined(low: Complexes, high: Complexes) -> Complexes:
-    """The table of two independent factors. The first has the low bits of each index."""
-    return np.asarray(np.kron(high, low), np.complex128)
 
 
 def _product_order(tables: list[Complexes]) -> Integers:
