@@ -34,6 +34,14 @@ def test_a_shortest_error_shows_the_distance_and_the_faults():
     assert pretty(error) == "fsim.ShortestError: distance 1\n    line 1: ERROR applies g0, which flips L0"
 
 
+def test_a_tableau_shows_its_images():
+    assert pretty(fsim.Tableau.from_circuit("PHASE 0")) == "fsim.Tableau of 1 mode\n    a†0 -> i a†0"
+    assert pretty(fsim.MajoranaTableau.from_circuit("BRAID g0 g1\nH q0")).splitlines() == [
+        "fsim.MajoranaTableau of 1 mode and 1 qubit",
+        *("    g0 -> -g1", "    g1 -> g0", "    X0 -> Z0", "    Z0 -> X0"),
+    ]
+
+
 def wide_circuit():
     circuit = fsim.Circuit()
     for _ in range(1030):
@@ -45,6 +53,8 @@ def wide_circuit():
     ("build", "rest"),
     [
         (wide_circuit, "1,000 more lines"),
+        (lambda: fsim.Tableau.random(1030), "1,000 more images"),
+        (lambda: fsim.MajoranaTableau.random(100), "170 more images"),
         (lambda: fsim.MajoranaOperator({(0, k): 1 for k in range(1, 2031)}), "2,000 more terms"),
         (lambda: fsim.Code([[2 * k, 2 * k + 1] for k in range(31)]), "1 more check"),
         (lambda: fsim.generated("kitaev_chain", distance=35, rounds=1).shortest_error(), "5 more faults"),

@@ -82,9 +82,13 @@ def bounds_of(lengths: Any) -> Integers:
 
 def aligned_zeros(count: int) -> Words:
     """Zeroed words that start on a cache line."""
-    block = np.zeros(count + 8, np.int64)
+    return aligned_part(np.zeros(count + 8, np.int64))
+
+
+def aligned_part(block: Words) -> Words:
+    """All but eight of some words, from the start of a cache line."""
     skip = -block.ctypes.data % 64 // 8
-    return block[skip : skip + count]
+    return block[skip : len(block) - 8 + skip]
 
 
 class Column:

@@ -1,58 +1,110 @@
 """A Majorana Clifford as the images of its generators, which are the rows of the engines."""
 
-from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from fsim._algebra.majorana_string import MajoranaString, extent_of
-from fsim._base.arrays import Bools, Integers, bounds_of
-from fsim._base.memory import require_memory
-from fsim._engines import stabilizer_kernel
+from fsim._algebra.majorana_string import MajoranaString, extent_of, paulis_of, power_of, string_from
+from fsim._base.arrays import Bools, Bytes, Indices, Integers, Words
+from fsim._base.memory import fits, require_memory
+from fsim._engines.packed_strings import (
+    X_ROWS,
+    bits_below,
+    list_ones,
+    multiply_by,
+    products,
+)
+from fsim._engines.stabilizer_kernel import Table, x_word
 from fsim._engines.stabilizer_state import StabilizerState
 from fsim._kernels import gf2
-from fsim._program.layout import Layout
-from fsim._program.program import Program, program_of_strings
+from fsim._kernels.compiling import inlined, kernel
+from fsim._kernels.simd import LANE, popcount, shift_down
+from fsim._kernels.transpose import spread, transposed
+from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
+from fsim._program.program import Program, string_bounds, string_count, string_powers
 from fsim._program.rows import from_rows, to_rows
 
-
-def _strings_program(bits: Bools, powers: Integers, layout: Layout) -> Program:
-    return program_of_strings(bounds_of(bits.sum(axis=1)), powers, np.nonzero(bits)[1], layout)
-
-
-def _later_parity(x: Bools) -> Bools:
-    """For each mode, whether the Z strings of later modes cover it an odd number of times."""
-    return np.logical_xor.accumulate(x[:, ::-1], axis=1)[:, ::-1] ^ x
+_SPARE_INDEX = SPARE - FIRST_MAJORANA_ROW  # The spare Majorana, in the numbering of the user's.
+_NEGATED = np.array([0, 3, 2, 1], np.uint8)  # Minus each power of i.
 
 
-def _images(state: StabilizerState, strings: Program) -> tuple[Bools, Integers]:
-    """The images of strings under a state's table, taken back from Paulis to products of ascending rows."""
-    layout = state.layout
-    packed_x, packed_z, phases = state.images(strings)
-    x, z = gf2.unpack(packed_x, layout.rows // 2), gf2.unpack(packed_z, layout.rows // 2)
-    modes = slice(layout.modes + 1)
-    z[:, modes] ^= _later_parity(x[:, modes])
-    x[:, modes] ^= z[:, modes]
-    return np.stack([x, z], axis=2).reshape(len(x), layout.rows), (phases - z[:, modes].sum(axis=1)) % 4
+def require_clifford_memory(layout: Layout, copies: int = 3) -> None:
+    """Room for so many matrices of bits. An inverse takes two beside the tableau itself."""
+    size = copies * layout.rows * (layout.rows // 8 + 32)
+    if not fits(size):
+        require_memory(size, f"A Majorana tableau of {layout}")
 
 
-def require_clifford_memory(layout: Layout) -> None:
-    require_memory(16 * layout.rows**2, f"A Majorana tableau of {layout}")
+def packed(strings: Program, layout: Layout) -> tuple[Words, Bytes]:
+    """The bits and powers of a program's strings, whose rows ascend."""
+    count = string_count(strings)
+    owners = np.repeat(np.arange(count), np.diff(string_bounds(strings)))
+    bits = gf2.with_bits(count, layout.rows, owners, strings.rows.astype(np.int64))
+    return bits, string_powers(strings).astype(np.uint8)
 
 
-class Clifford:
+@inlined
+def _on_even_bits(word: int) -> int:
+    """Bit j of the lower half of a word goes to bit 2j."""
+    word &= 0xFFFFFFFF
+    word = (word | word << 16) & 0x0000FFFF0000FFFF
+    word = (word | word << 8) & 0x00FF00FF00FF00FF
+    word = (word | word << 4) & 0x0F0F0F0F0F0F0F0F
+    word = (word | word << 2) & 0x3333333333333333
+    return (word | word << 1) & X_ROWS
+
+
+@kernel
+def _read_table(table: Table, labels: Indices, modes: int, bits: Words, powers: Bytes) -> None:
+    """Undo the Jordan-Wigner map on each row's image, where the first columns are so many modes."""
+    for row in range(len(labels)):
+        slot, carry = labels[row] >> 1, 0
+        power = table.phases[slot] + 2 * labels[row]
+        for word in range(bits.shape[1] // 2 - 1, -1, -1):
+            at, mask = slot * table.stride + x_word(64 * word), bits_below(modes - 64 * word)
+            x, z = table.bits[at], table.bits[at + LANE]
+            later = x & mask  # It becomes the parity of the X on each mode and on those after it.
+            for level in range(6):
+                later ^= shift_down(later, 1 << level)
+            z ^= (later ^ x ^ carry) & mask
+            x ^= z & mask
+            carry, power = carry ^ -(later & 1), power - popcount(z & mask)
+            bits[row, 2 * word] = _on_even_bits(x) | _on_even_bits(z) << 1
+            bits[row, 2 * word + 1] = _on_even_bits(x >> 32) | _on_even_bits(z >> 32) << 1
+        powers[row] = power & 3
+
+
+@kernel
+def _write_image(
+    bits: Words, powers: Bytes, first_qubit_row: int, factors: Integers, out: Integers
+) -> tuple[int, int]:
+    """List the factors of the image of a product, and return its power and their number.
+
+    Factors are numbered as the user's Majoranas are. `out` has room for every row, and then for their bits.
+    """
+    product, power = out[len(bits) :], 0
+    for at in range(len(product)):
+        product[at] = 0
+    for factor in factors:
+        row = factor + FIRST_MAJORANA_ROW
+        power += powers[row] + multiply_by(product, bits, row, first_qubit_row)
+    return power, list_ones(product, -FIRST_MAJORANA_ROW, out, 0)
+
+
+class Clifford(NamedTuple):
     """U g_j U† is i^powers[j] times the ascending product of the rows that are set in bits[j].
 
-    With the spare Majorana U is even, so it leaves the rows of any further modes alone.
+    With the spare Majorana U is even, so it leaves the rows of any further modes alone. The arrays never change.
     """
 
-    def __init__(self, layout: Layout, bits: Bools, powers: Integers) -> None:
-        self.layout, self.bits, self.powers = layout, bits, powers
+    layout: Layout
+    bits: Words
+    powers: Bytes
 
     @classmethod
     def identity(cls, layout: Layout) -> Self:
-        require_clifford_memory(layout)
-        return cls(layout, np.eye(layout.rows, dtype=np.bool_), np.zeros(layout.rows, np.int64))
+        require_clifford_memory(layout, 1)
+        return cls(layout, gf2.identity(layout.rows), np.zeros(layout.rows, np.uint8))
 
     @classmethod
     def undoing(cls, program: Program, layout: Layout) -> Self:
@@ -60,54 +112,90 @@ class Clifford:
         require_clifford_memory(layout)
         state = StabilizerState(layout)
         state.run_noiselessly(program)
-        rows = np.arange(layout.rows + 1)
-        return cls(layout, *_images(state, program_of_strings(rows, 0, rows[:-1], layout)))
+        bits, powers = gf2.blank(layout.rows, layout.rows), np.empty(layout.rows, np.uint8)
+        _read_table(state.table, state.labels, layout.modes + 1, bits, powers)
+        return cls(layout, bits, powers)
 
-    @cached_property
-    def _state(self) -> StabilizerState:
-        """An engine whose table holds the images as Paulis, and so multiplies them quickly."""
-        state, modes = StabilizerState(self.layout), slice(self.layout.modes + 1)
-        x, z = self.bits[:, ::2].copy(), self.bits[:, 1::2].copy()
-        phases = (self.powers + z[:, modes].sum(axis=1)) % 4
-        x[:, modes] ^= z[:, modes]
-        z[:, modes] ^= _later_parity(x[:, modes])
-        stabilizer_kernel.set_rows(state.table, gf2.pack(x), gf2.pack(z), phases)
+    @classmethod
+    def permuting(cls, images: Integers, negated: Bools) -> Self:
+        """The signed permutation that takes each Majorana row to another."""
+        layout = Layout((len(images) - FIRST_MAJORANA_ROW) // 2)
+        require_clifford_memory(layout, 1)
+        bits = gf2.with_bits(layout.rows, layout.rows, np.arange(layout.rows), images)
+        return cls(layout, bits, 2 * negated.astype(np.uint8))
+
+    def undone_to_vacuum(self) -> StabilizerState:
+        """The state that this Clifford takes to the vacuum. Its table holds the images of the rows, as Paulis."""
+        state = StabilizerState(self.layout)
+        state.transform(*self)
         return state
 
-    def images(self, strings: Program) -> tuple[Bools, Integers]:
-        """The bits and powers of the images of a program's strings."""
-        return _images(self._state, strings)
+    def act(self, bits: Words, powers: Bytes) -> tuple[Words, Bytes]:
+        """The images of packed strings."""
+        return products(bits, powers, self.bits, self.powers, self.layout.first_qubit_row)
 
-    def _act(self, bits: Bools, powers: Integers) -> tuple[Bools, Integers]:
-        return self.images(_strings_program(bits, powers, self.layout))
+    def images(self, strings: Program) -> tuple[Bools, Integers]:
+        """The bits and powers of the images of a program's strings, whose rows ascend."""
+        bits, powers = self.act(*packed(strings, self.layout))
+        return gf2.unpack(bits, self.layout.rows), powers.astype(np.int64)
 
     def padded(self, other: Layout) -> "Clifford":
         """The same unitary on at least the modes and qubits of `other`."""
         old = self.layout
-        layout = old.including(*other)
-        if layout == old:
+        if other == old or (layout := old.including(*other)) == old:
             return self
-        result, rows = self.identity(layout), np.arange(old.rows)
-        rows[old.first_qubit_row :] += layout.first_qubit_row - old.first_qubit_row
-        result.bits[np.ix_(rows, rows)], result.powers[rows] = self.bits, self.powers
-        return result
+        require_clifford_memory(layout)
+        rows = old.rows_within(layout)
+        bits, powers = spread(self.bits, rows, layout.rows), np.zeros(layout.rows, np.uint8)
+        added = np.setdiff1d(np.arange(layout.rows), rows)
+        bits[added, added >> 6], powers[rows] = 1 << (added & 63), self.powers
+        return Clifford(layout, bits, powers)
 
     def then(self, second: "Clifford") -> "Clifford":
         first, second = self.padded(second.layout), second.padded(self.layout)
-        return Clifford(first.layout, *second._act(first.bits, first.powers))
+        require_clifford_memory(first.layout, 1)
+        return Clifford(first.layout, *second.act(first.bits, first.powers))
 
     def inverse(self) -> "Clifford":
         # Commutation relations are kept, so the bits are a transpose. The signs are then read off.
-        order = self.layout.duals()
-        bits = np.ascontiguousarray(self.bits.T[np.ix_(order, order)])
-        return Clifford(self.layout, bits, -self._act(bits, np.zeros_like(self.powers))[1] % 4)
+        layout, rows = self.layout, len(self.bits)
+        require_clifford_memory(layout, 2)
+        if layout.qubits:
+            bits = transposed(self.bits[layout.duals()], rows)[layout.duals()]
+        else:
+            bits = transposed(self.bits, rows)
+        return Clifford(layout, bits, _NEGATED[self.act(bits, np.zeros(rows, np.uint8))[1]])
 
     def equals(self, other: "Clifford") -> bool:
         first, second = self.padded(other.layout), other.padded(self.layout)
-        return np.array_equal(first.bits, second.bits) and np.array_equal(first.powers, second.powers)
+        return np.array_equal(first.powers, second.powers) and np.array_equal(first.bits, second.bits)
+
+    def as_permutation(self) -> Integers | None:
+        """The row to which each row goes, if each goes to a single one."""
+        if np.count_nonzero(self.bits) > len(self.bits):
+            return None
+        words = self.bits.sum(axis=1)
+        if (words & words - 1).any():
+            return None
+        return 64 * np.nonzero(self.bits)[1] + np.bitwise_count((words - 1).view(np.uint64))
+
+    def _product(self, factors: tuple[int, ...] | Integers) -> tuple[int, Integers]:
+        (modes, _), bits, powers = self
+        out = np.empty(sum(bits.shape), np.int64)
+        power, count = _write_image(
+            bits, powers, FIRST_MAJORANA_ROW + 2 * modes, np.array(factors, np.int64), out
+        )
+        return power, out[:count]
 
     def image(self, string: MajoranaString) -> MajoranaString:
-        own = self.layout
+        own, factors = self.layout, string.majoranas
+        if factors and factors[-1] < 2 * own.modes and not (own.qubits or paulis_of(string)):
+            # The common case, which needs no renumbering. An image has the spare Majorana just if it is odd.
+            factors = (_SPARE_INDEX, *factors) if len(factors) & 1 else factors
+            power, images = self._product(factors)
+            power += power_of(string) + (len(images) - len(factors)) // 2
+            listed = images.tolist()
+            return string_from(power, listed[1:] if listed[0] == _SPARE_INDEX else listed)
         offset = max(own.first_qubit_row, Layout(extent_of(string)[0]).first_qubit_row)
         power, listed = to_rows(string, offset)
         rows = np.array(listed, np.int64)
@@ -115,7 +203,7 @@ class Clifford:
         on_qubits = (rows >= offset) & (rows < offset + 2 * own.qubits)
         inside = on_qubits | (rows < own.first_qubit_row)
         held = (rows - on_qubits * (offset - own.first_qubit_row))[inside]
-        bits, powers = self.images(program_of_strings(np.array([0, len(held)]), power, held, own))
-        images = np.flatnonzero(bits[0])
+        turned, images = self._product(held - FIRST_MAJORANA_ROW)
+        images += FIRST_MAJORANA_ROW
         images[images >= own.first_qubit_row] += offset - own.first_qubit_row
-        return from_rows(int(powers[0]), sorted(images.tolist() + rows[~inside].tolist()), offset)
+        return from_rows(power + turned, sorted(images.tolist() + rows[~inside].tolist()), offset)

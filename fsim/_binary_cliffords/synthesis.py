@@ -1,21 +1,18 @@
-"""Circuits for Majorana Cliffords: any one, a random one, and a code's encoder.
+"""A circuit for any Majorana Clifford.
 
 A rotation by pi/4 about an even string u multiplies by u every string that anticommutes with it. On bits
-that is a transvection, which is its own inverse. Each routine finds the bits that way, and sets the signs
+that is a transvection, which is its own inverse. The bits are found that way, and the signs are set
 afterwards by applying one string. The elimination by BRAID4 follows Mudassar, Chien and Gottesman
-(arXiv:2402.07829), and the group is that of Bettaque and Swingle (arXiv:2407.11319).
+(arXiv:2402.07829).
 """
 
 import itertools
 from collections.abc import Sequence
 
-import numpy as np
-
-from fsim._base.arrays import Bools, Integers, bounds_of
-from fsim._binary_cliffords.images import Clifford, require_clifford_memory
+from fsim._base.arrays import Words
+from fsim._binary_cliffords.images import Clifford
+from fsim._kernels.transpose import transposed
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
-from fsim._program.ops import Op
-from fsim._program.program import program_of_strings
 
 Rows = list[int]
 
@@ -23,11 +20,11 @@ Rows = list[int]
 class _Elimination:
     """Some strings, held as bits, and the rotations that have been applied to them all."""
 
-    def __init__(self, strings: Bools, layout: Layout) -> None:
+    def __init__(self, strings: Words, layout: Layout) -> None:
         self.rotations: list[Rows] = []
         self._layout, self._dual = layout, layout.duals().tolist()
         # Bit s of a row's integer says whether string s holds the row.
-        packed = np.packbits(strings.T, axis=1, bitorder="little")
+        packed = transposed(strings, layout.rows)
         self._holders = [int.from_bytes(row.tobytes(), "little") for row in packed]
 
     def rows_of(self, string: int) -> set[int]:
@@ -45,12 +42,12 @@ class _Elimination:
             self._holders[row] ^= changed
         self.rotations.append(sorted(rows))
 
-    def steer(self, string: int, target: set[int], first_mode: int, first_qubit: int) -> None:
-        """Take a string to a target in two rotations at most, keeping the parities of earlier sites."""
+    def steer(self, string: int, target: set[int], first_qubit: int) -> None:
+        """Take a string to a target in two rotations at most, keeping the parities of earlier qubits."""
         current = self.rows_of(string)
         if current != target and not self.anticommute(current, target):
             layout = self._layout
-            majoranas = range(FIRST_MAJORANA_ROW + 2 * first_mode, layout.first_qubit_row)
+            majoranas = range(FIRST_MAJORANA_ROW, layout.first_qubit_row)
             free: list[tuple[int, ...]] = list(itertools.pairwise(majoranas))
             free += [(row,) for row in range(layout.first_qubit_row + 2 * first_qubit, layout.rows)]
             free += [(SPARE, row) for row in majoranas[:1]]  # Last, because it changes the total parity.
@@ -85,10 +82,10 @@ def rotations_for(clifford: Clifford) -> list[Rows]:
     work = _Elimination(clifford.bits, layout)
     for qubit in range(layout.qubits):
         x = layout.first_qubit_row + 2 * qubit
-        work.steer(x + 1, {x + 1}, 0, qubit)
+        work.steer(x + 1, {x + 1}, qubit)
         if work.rows_of(x) != {x} and x + 1 not in work.rows_of(x):
             work.rotate([x + 1])
-        work.steer(x, {x}, 0, qubit)
+        work.steer(x, {x}, qubit)
     majoranas = [SPARE, *range(FIRST_MAJORANA_ROW, layout.first_qubit_row)]
     for place, row in enumerate(majoranas):
         work.reduce_by_braids(row, majoranas[place:])
@@ -98,53 +95,3 @@ def rotations_for(clifford: Clifford) -> list[Rows]:
 def sign_correction(made: Clifford, wanted: Clifford) -> Rows:
     """The string to apply before a Clifford that has the wanted bits, to give it the wanted signs too."""
     return sorted(wanted.layout.duals()[made.powers != wanted.powers].tolist())
-
-
-def site_parity(site: int, layout: Layout) -> set[int]:
-    """The rows of the parity of a mode, or of Z on a qubit. Qubits are numbered after the modes."""
-    row = FIRST_MAJORANA_ROW + 2 * site
-    return {row, row + 1} if site < layout.modes else {row + 1}
-
-
-def encoding_rotations(stabilizers: Bools, layout: Layout) -> list[Rows]:
-    """Rotations that take the parity of site k to plus or minus independent stabilizer k."""
-    work = _Elimination(stabilizers, layout)
-    for site in range(len(stabilizers)):
-        work.steer(site, site_parity(site, layout), site, max(site - layout.modes, 0))
-    return work.rotations[::-1]
-
-
-def _odd_vector(rng: np.random.Generator, length: int) -> Bools:
-    """Uniform over the images of one Majorana: odd, and short of the whole product."""
-    while True:
-        vector = rng.integers(2, size=length).astype(np.bool_)
-        vector[0] ^= vector.sum() % 2 == 0
-        if length == 1 or not vector.all():
-            return vector
-
-
-def random_clifford(modes: int, rng: np.random.Generator) -> Clifford:
-    """Uniform over the Cliffords that commute with the total parity.
-
-    Each Majorana, from the last to the first, gets a uniform image among itself and the later ones. The
-    rotations make every orthogonal matrix in just one way, and a uniform even string then gives the signs.
-    """
-    layout = Layout(modes)
-    require_clifford_memory(layout)
-    strings: list[Integers] = []
-    for row in reversed(range(FIRST_MAJORANA_ROW, layout.rows)):
-        image = _odd_vector(rng, layout.rows - row)
-        if image[1:].any():
-            lacking = int(np.argmin(image))
-            if lacking:
-                strings.append(np.array([row, row + lacking]))
-            image[lacking] = True
-            strings.append(row + np.flatnonzero(image))
-    negated = rng.integers(2, size=2 * modes)
-    negated[:1] ^= negated.sum() % 2
-    strings += [FIRST_MAJORANA_ROW + np.flatnonzero(negated)] * 2  # Two rotations apply their string.
-    lengths = np.array([len(string) for string in strings])
-    program = program_of_strings(
-        bounds_of(lengths), -lengths // 2, np.concatenate(strings), layout, Op.CLIFFORD_ROTATION
-    )
-    return Clifford.undoing(program, layout)

@@ -65,6 +65,19 @@ def _tableaus() -> None:
     fsim.MajoranaTableau.from_circuit(_STABILIZER).inverse().to_circuit()
 
 
+def _stabilizer_states() -> None:
+    tableau = fsim.MajoranaTableau.random(4).then(fsim.MajoranaTableau(5))
+    tableau("g0*g1"), tableau.to_stim()
+    state, matching = fsim.Simulator.random(4), fsim.Simulator.random(4, "pairing")
+    state.copy().do(tableau)
+    fsim.Simulator.from_stabilizers(state.stabilizers()).overlap(matching, "0^ 1")
+    (
+        state.fidelity(matching),
+        matching.fidelity(matching),
+        matching.fidelity(fsim.Simulator.random(4, "gaussian")),
+    )
+
+
 def _operators() -> None:
     hops = [f"0.5 [{p}^ {q}] + 0.25 [n{p} n{q}]" for p in range(12) for q in range(12) if p != q]
     operator = fsim.FermionOperator(" + ".join(hops))
@@ -106,6 +119,7 @@ EXERCISES: dict[str, Callable[[], None]] = {
     "near-Clifford circuits": _near_clifford,
     "the simulator": _simulating,
     "tableaus": _tableaus,
+    "stabilizer states": _stabilizer_states,
     "operators": _operators,
     "propagation": _propagating,
     "circuits from matrices": _building,

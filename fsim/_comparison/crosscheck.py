@@ -113,7 +113,7 @@ def _check_unitary(circuit: Circuit, image: stim.Circuit) -> Iterator[_Check]:
     clifford = Clifford.undoing(
         assemble(fold_loops(steps, is_long), listing, layout).program, layout
     ).inverse()
-    yield _compare_tableaus("Majorana tableau (exact)", tableau_of(clifford.image, *layout), theirs)
+    yield _compare_tableaus("Majorana tableau (exact)", tableau_of(clifford), theirs)
 
 
 def _rank(*parts: Words) -> int:

@@ -44,6 +44,15 @@ class GaussianState(State):
         return promoted
 
     @classmethod
+    def of_covariance(cls, matrix: Floats) -> Self:
+        """The state whose modes have this covariance matrix, which must be pure."""
+        state = cls(Layout(len(matrix) // 2))
+        for index, entries in enumerate(matrix):
+            start = covariance.triangle(FIRST_MAJORANA_ROW + index) + FIRST_MAJORANA_ROW
+            state.matrix.lower[start : start + index] = entries[:index]
+        return state
+
+    @classmethod
     def bytes_for(cls, layout: Layout) -> int:
         return 8 * covariance.triangle(layout.rows) + 36 * layout.rows
 
@@ -117,6 +126,5 @@ class GaussianState(State):
         block, rows = self.block(np.arange(self.layout.rows), copies=3), np.arange(self.layout.rows)
         if np.abs(block - block.round()).max() > _MATCHING_TOLERANCE:
             return None
-        state, partners = PairingState(self.layout), np.abs(block).argmax(axis=1)
-        state.matching.partner[:] = 2 * partners + (block[rows, partners] < 0)
-        return state
+        partners = np.abs(block).argmax(axis=1)
+        return PairingState.of_partners(partners, block[rows, partners] < 0)

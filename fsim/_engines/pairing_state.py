@@ -5,8 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from fsim._base.arrays import Floats, Indices, Integers, Words
-from fsim._base.memory import require_memory
+from fsim._algebra.majorana_string import MajoranaString, string_from
+from fsim._base.arrays import Array, Floats, Indices, Integers, Words
+from fsim._base.memory import fits, require_memory
 from fsim._engines import pairing_kernel
 from fsim._engines.state import CliffordState
 from fsim._kernels import gf2
@@ -14,7 +15,14 @@ from fsim._program.interpreter import INTERPRETED_OPS, Shot
 from fsim._program.labels import identity_labels
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
 from fsim._program.ops import Coverage, Op
-from fsim._program.program import Program, string_bounds, string_count, string_powers
+from fsim._program.program import (
+    Program,
+    program_of_pairs,
+    program_of_strings,
+    string_bounds,
+    string_count,
+    string_powers,
+)
 from fsim._program.work import Work
 from fsim._stored import Data
 
@@ -24,7 +32,8 @@ class PairingState(CliffordState):
     coverage = Coverage("The pairing engine", [*INTERPRETED_OPS, Op.CLIFFORD_ROTATION, Op.DECAY])
 
     def __init__(self, layout: Layout) -> None:
-        require_memory(self.bytes_for(layout), f"A state of {layout}")
+        if not fits(self.bytes_for(layout)):
+            self.require_memory_for(layout, "")
         self.layout = layout
         self.labels = identity_labels(layout.rows)
         self.matching = pairing_kernel.vacuum(layout.rows)
@@ -33,13 +42,22 @@ class PairingState(CliffordState):
     def stabilized_by(cls, strings: Program, layout: Layout) -> Self | None:
         """A state with these stabilizers if they are disjoint pairs of rows, and otherwise None."""
         rows = strings.rows
-        if layout.qubits or (np.diff(string_bounds(strings)) != 2).any() or len(np.unique(rows)) < len(rows):
+        if layout.qubits or len(rows) != 2 * string_count(strings):
+            return None
+        if (np.diff(string_bounds(strings)) != 2).any() or len(np.unique(rows)) < len(rows):
             return None
         state = cls(layout)
         state.labels[np.concatenate([rows, np.setdiff1d(np.arange(layout.rows), rows)])] = identity_labels(
             layout.rows
         )
         state.labels[rows[::2]] += string_powers(strings) == 1
+        return state
+
+    @classmethod
+    def of_partners(cls, partners: Array, signs: Array) -> Self:
+        """The inverse of `partners`."""
+        state = cls(Layout((len(partners) - FIRST_MAJORANA_ROW) // 2))
+        state.matching.partner[:] = 2 * partners + signs
         return state
 
     @classmethod
@@ -78,14 +96,23 @@ class PairingState(CliffordState):
     def load_arrays(self, data: Data) -> None:
         self.matching.partner[:] = data["partners"]
 
-    def partners(self) -> tuple[Integers, Integers]:
-        """Each row's partner row b, and the sign s for which (-1)^s (-i g g_b) stabilizes the state."""
-        slots = self.labels >> 1
-        row_of = np.empty(len(slots), np.int64)
-        row_of[slots] = np.arange(len(slots))
+    def matching_by_row(self) -> Indices:
+        """For each row g, 2 b + s, where (-1)^s (-i g g_b) stabilizes the state."""
+        slots, by_slot = self.labels >> 1, np.empty_like(self.labels)
+        by_slot[slots] = identity_labels(len(slots)) | self.labels & 1
         partner = self.matching.partner[slots]
-        rows = row_of[partner >> 1]
-        return rows, (partner ^ self.labels ^ self.labels[rows]).astype(np.int64) & 1
+        return by_slot[partner >> 1] ^ (partner ^ self.labels) & 1
+
+    def partners(self) -> tuple[Indices, Indices]:
+        """Each row's partner row, and the sign of their pair."""
+        entries = self.matching_by_row()
+        return entries >> 1, entries & 1
+
+    def total_parity(self) -> float:
+        """The expectation of the product of all the modes' parities."""
+        rows = np.arange(FIRST_MAJORANA_ROW, self.layout.rows)
+        product = program_of_strings(np.array([0, len(rows)]), -self.layout.modes, rows, self.layout)
+        return self.expectations(product).item()
 
     def labels_over_vacuum(self) -> Indices:
         """A matching is the vacuum under another signed permutation. Its pairs keep their order."""
@@ -125,10 +152,23 @@ class PairingState(CliffordState):
         partners = self.partners()[0][:rows]
         first = np.flatnonzero((np.arange(rows) < partners) & (partners < rows))
         first = first[(first != SPARE + 1) & (partners[first] != SPARE + 1)]
-        return first, partners[first]
+        return first, partners[first].astype(np.int64)
 
-    def stabilizer_supports(self, size: Layout) -> list[Integers]:
-        return list(np.stack(self._pairs(size.first_qubit_row), axis=1))
+    def stabilizers(self, size: Layout) -> list[MajoranaString]:
+        first, second = self._pairs(size.first_qubit_row)
+        order = np.where(first == SPARE, second, first).argsort(
+            kind="stable"
+        )  # As the other engines list them.
+        first, second = first[order], second[order]
+        powers = 1 - self.expectations(program_of_pairs(first, second, self.layout)).astype(np.int64)
+        pairs = zip(
+            (first - FIRST_MAJORANA_ROW).tolist(), (second - FIRST_MAJORANA_ROW).tolist(), strict=True
+        )
+        # A pair with the spare Majorana stands for the other one alone.
+        return [
+            string_from(power, pair[pair[0] < 0 :])
+            for power, pair in zip(powers.tolist(), pairs, strict=True)
+        ]
 
     def determined_pairs(self, rows: int) -> tuple[Integers, Integers]:
         first, second = self._pairs(rows)

@@ -7,17 +7,19 @@ just when its image has no X part.
 A row is a run of *blocks*. Each fills one cache line, with a lane of x and then the same lane of z.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from fsim._base.arrays import Array, Bytes, Floats, Indices, Integers, Struct, Words, aligned_zeros
-from fsim._base.memory import require_memory
+from fsim._base.arrays import Array, Bytes, Floats, Indices, Integers, Struct, Words, aligned_part
+from fsim._base.memory import fits, require_memory
 from fsim._kernels.compiling import inlined, kernel, subroutine
+from fsim._kernels.gf2 import add_row
 from fsim._kernels.simd import LANE, lane_of, load_lane, lowest_bit, or_of, popcount, store, xor_of
 from fsim._program.interpreter import UNDETERMINED, Shot, interpret
 from fsim._program.labels import slot
-from fsim._program.layout import Layout
+from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
 from fsim._program.ops import Op
 from fsim._program.program import Program, dual, entangled_rows, span, string_power
 
@@ -52,26 +54,35 @@ def table_bytes(layout: Layout) -> int:
 
 
 def require_table_memory(layout: Layout, advice: str = "") -> None:
-    require_memory(table_bytes(layout), f"A stabilizer tableau of {layout}", advice)
+    if not fits(table_bytes(layout)):
+        require_memory(table_bytes(layout), f"A stabilizer tableau of {layout}", advice)
 
 
-def blank(layout: Layout) -> Table:
+def blank(layout: Layout, allocate: Callable[..., Words] = np.zeros) -> Table:
     require_table_memory(layout)
     rows, width = layout.rows, _row_width(layout.rows)
     stride = width | BLOCK  # An odd number of cache lines spreads a column over all the cache's sets.
-    column = aligned_zeros(rows + 4 * LANE)
+    words = aligned_part(allocate(rows * stride + width + rows + 4 * LANE + 8, np.int64))
+    column = words[rows * stride + width :]
     return Table(
-        bits=aligned_zeros(rows * stride),
+        bits=words[: rows * stride],
         phases=np.zeros(rows, np.uint8),
         width=width,
         stride=stride,
         column=column,
         last_pivot=np.zeros(64 * width, np.int64),
         counters=np.zeros(2, np.int64),
-        image=aligned_zeros(width),
+        image=words[rows * stride : rows * stride + width],
         active=np.zeros(width // BLOCK, np.int32),
         chosen=np.zeros(len(column), np.int32),
     )
+
+
+def copied(table: Table, layout: Layout) -> Table:
+    twin = blank(layout, np.empty)
+    twin.bits[:], twin.phases[:], twin.column[:] = table.bits, table.phases, table.column
+    twin.last_pivot[:], twin.counters[:] = table.last_pivot, table.counters
+    return twin
 
 
 @inlined
@@ -281,6 +292,51 @@ def images(program: Program, labels: Indices, table: Table, rows: Words, phases:
         phases[string] = load_image(program, labels, table, string)
         for word in range(0, table.width, LANE):
             store(rows, string * table.width + word, load_lane(table.image, word))
+
+
+@kernel
+def write_x_parts(table: Table, labels: Indices, out: Words, first: int) -> None:
+    """Copy the x bits of the slots with these labels to the first rows of `out`, from word `first` on."""
+    for row in range(len(labels)):
+        for block in range(0, table.width, BLOCK):
+            lane = load_lane(table.bits, (labels[row] >> 1) * table.stride + block)
+            store(out, row * out.shape[1] + first + (block >> 1), lane)
+
+
+@kernel
+def replace_rows(table: Table, labels: Indices, rows: Integers, new: Words, phases: Bytes) -> None:
+    """Give some rows new images, in the slots that they have."""
+    for index in range(len(rows)):
+        own = slot(labels, rows[index])
+        labels[rows[index]], table.phases[own] = 2 * own, phases[index]
+        table.column[own] = new[index, table.counters[_CACHED_WORD]]
+        for at in range(0, table.width, LANE):
+            store(table.bits, own * table.stride + at, load_lane(new, index * table.width + at))
+
+
+@subroutine
+def _times_row(table: Table, label: int, images: Words, phases: Bytes, target: int) -> None:
+    row, start, crossings = (label >> 1) * table.stride, target * table.width, lane_of(0)
+    for at in range(0, table.width, BLOCK):
+        crossings ^= load_lane(images, start + at + LANE) & load_lane(table.bits, row + at)
+    add_row(images, start, table.bits, row, 0, table.width)
+    phases[target] += table.phases[label >> 1] + 2 * (label + popcount(xor_of(crossings)))
+
+
+@kernel
+def write_site_images(table: Table, labels: Indices, modes: int, images: Words, phases: Bytes) -> None:
+    """The images of X on each site, and from the middle on those of Z. `labels` are those of the sites' rows."""
+    middle = len(phases) // 2
+    for site in range(len(labels) // 2 - 1):
+        row = FIRST_MAJORANA_ROW + 2 * site
+        if site < modes:  # Z is -i g(2p) g(2p+1), and X is the previous X times -i g(2p-1) g(2p).
+            for at in range(0, table.width if site else 0, LANE):
+                store(images, site * table.width + at, load_lane(images, (site - 1) * table.width + at))
+            phases[site], phases[middle + site] = 3 + (phases[site - 1] if site else 0), 3
+            _times_row(table, labels[row - 1 if site else SPARE], images, phases, site)
+            _times_row(table, labels[row], images, phases, middle + site)
+        _times_row(table, labels[row], images, phases, site)
+        _times_row(table, labels[row + 1], images, phases, middle + site)
 
 
 def split_row_parts(rows: Words) -> tuple[Words, Words]:

@@ -1,22 +1,27 @@
 """General stabilizer states of modes and qubits."""
 
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
-from fsim._base.arrays import Bytes, Floats, Integers, Words, aligned_zeros
+from fsim._algebra.majorana_string import MajoranaString, string_from
+from fsim._base.arrays import Array, Bytes, Floats, Indices, Integers, Words
 from fsim._base.memory import require_memory
 from fsim._engines import stabilizer_kernel
+from fsim._engines.packed_strings import PAULI_BLOCKS, PAULI_PHASES, list_each, products
 from fsim._engines.pairing_state import PairingState
 from fsim._engines.restriction import Restriction, even_products
 from fsim._engines.state import CliffordState, State
 from fsim._kernels import gf2
 from fsim._kernels.simd import LANE
+from fsim._kernels.transpose import transposed
 from fsim._program.interpreter import INTERPRETED_OPS, Shot
 from fsim._program.labels import identity_labels
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
 from fsim._program.ops import Coverage, Op
-from fsim._program.program import Program, string_count
+from fsim._program.program import Program, program_of_pairs, string_count
+from fsim._program.rows import from_rows
 from fsim._program.work import Work
 from fsim._stored import Data
 
@@ -29,7 +34,7 @@ class StabilizerState(CliffordState):
         """The vacuum, or an earlier state with empty modes and qubits added."""
         self.layout = layout
         self.table = stabilizer_kernel.blank(layout)
-        self._parity = aligned_zeros(self.table.width)  # The Z string of all the modes.
+        self._parity = np.zeros(self.table.width, np.int64)  # The Z string of all the modes.
         self.labels = identity_labels(layout.rows)
         if earlier is None:
             stabilizer_kernel.add_vacuum(self.table, self._parity, 0, layout.modes + 1, layout.qubits)
@@ -55,7 +60,8 @@ class StabilizerState(CliffordState):
         assert isinstance(state, PairingState)
         cls.require_memory_for(size, reason)
         promoted = cls(size)
-        promoted.labels[: size.first_qubit_row] = state.resized(Layout(size.modes)).labels_over_vacuum()
+        fitted = state if state.layout == (size.modes, 0) else state.resized(Layout(size.modes))
+        promoted.labels[: size.first_qubit_row] = fitted.labels_over_vacuum()
         return promoted
 
     @classmethod
@@ -73,6 +79,12 @@ class StabilizerState(CliffordState):
 
     def resized(self, layout: Layout) -> Self:
         return type(self)(layout, self)
+
+    def copy(self) -> Self:
+        twin = type(self).__new__(type(self))
+        twin.layout, twin.table = self.layout, stabilizer_kernel.copied(self.table, self.layout)
+        twin.labels, twin._parity = self.labels.copy(), self._parity.copy()
+        return twin
 
     def note_mirrored(self, places: Integers) -> None:
         """The X of a mirrored column is an even string, so the image of the total parity has no Z there."""
@@ -103,39 +115,129 @@ class StabilizerState(CliffordState):
     def syndromes(self, strings: Program) -> Words:
         return self.images(strings)[0]
 
-    def _x_parts(self, rows: Integers) -> Words:
-        require_memory(12 * len(rows) * self.table.width, f"A copy of {len(rows):,} rows of the tableau")
-        return np.ascontiguousarray(
-            stabilizer_kernel.split_row_parts(stabilizer_kernel.rows_of(self.table)[self.labels[rows] >> 1])[
-                0
-            ]
-        )
+    def _slots(self) -> tuple[Words, Bytes]:
+        return self.table.bits.reshape(-1, self.table.stride), self.table.phases
+
+    def _phases_of(self, choices: Words, labels: Indices) -> Bytes:
+        """The phases of the images of packed products. Bit j of a product is the factor with `labels[j]`."""
+        powers = np.zeros(len(choices), np.uint8)
+        return products(choices, powers, *self._slots(), PAULI_PHASES, labels, self.table.width // 2)[1]
+
+    def site_images(self, size: Layout) -> tuple[Words, Bytes]:
+        """The images of X on each of the first sites, under Jordan-Wigner, and from the middle on those of Z.
+
+        Each half is padded with zeros to a whole number of lanes of rows.
+        """
+        count = 128 * gf2.words_for(sum(size))
+        images, phases = np.zeros((count, self.table.width), np.int64), np.zeros(count, np.uint8)
+        labels = self.labels[size.rows_within(self.layout)]
+        stabilizer_kernel.write_site_images(self.table, labels, size.modes, images, phases)
+        return images, phases
+
+    def transform(self, layout: Layout, bits: Words, powers: Bytes) -> None:
+        """Apply a Clifford V on the first sites, given V† g V for each of its rows as packed strings."""
+        rows = layout.rows_within(self.layout)
+        require_memory(8 * len(rows) * self.table.width, "Applying a tableau")
+        images = products(bits, powers, *self._slots(), PAULI_BLOCKS, self.labels[rows], self.table.width)
+        stabilizer_kernel.replace_rows(self.table, self.labels, rows, *images)
+
+    def x_parts(self, rows: Integers) -> Words:
+        """For each row, the packed bits that say which of the state's own stabilizers it anticommutes with."""
+        require_memory(4 * len(rows) * self.table.width, "A copy of some rows of the tableau")
+        parts = np.empty((len(rows), self.table.width // 2), np.int64)
+        stabilizer_kernel.write_x_parts(self.table, self.labels[rows], parts, 0)
+        return parts
 
     def entropy(self, rows: Integers) -> float:
         # The region's operators are generated by its qubit rows, and by its Majoranas times the spare.
-        generators = self._x_parts(rows)
-        generators[: np.count_nonzero(rows < self.layout.first_qubit_row)] ^= self._x_parts(np.array([SPARE]))
+        generators = self.x_parts(rows)
+        generators[: np.count_nonzero(rows < self.layout.first_qubit_row)] ^= self.x_parts(np.array([SPARE]))
         return float(gf2.rank(generators) - len(rows) // 2)
 
     def restricted(self, rows: Integers) -> Restriction:
         """What the even strings on some rows show of the state."""
-        x = self._x_parts(rows)
+        x = self.x_parts(rows)
         return Restriction(even_products(rows, self.layout.first_qubit_row, x, x[:, :0])[0], [])
 
-    def stabilizer_supports(self, size: Layout) -> list[Integers]:
-        layout, rows = self.layout, np.arange(self.layout.rows)
-        require_memory(2 * layout.rows**2, f"Listing the stabilizers of {size}")
-        qubit_rows = rows[layout.first_qubit_row :][: 2 * size.qubits]
-        wanted = np.concatenate([rows[FIRST_MAJORANA_ROW : size.first_qubit_row], qubit_rows, [SPARE]])
-        order = np.concatenate([np.setdiff1d(rows, wanted), wanted])
+    def stabilizers(self, size: Layout) -> list[MajoranaString]:
+        layout = self.layout
+        require_memory(layout.rows**2 // 4, "Listing the stabilizers")
+        order, duals, names, unwanted = _elimination_order(size, layout)
         # A column of x parts lists the rows that anticommute with one stabilizer.
-        duals = layout.duals()[order]
-        matrix = gf2.pack(gf2.unpack(self._x_parts(duals), layout.rows // 2).T)
-        kept = gf2.row_reduce(matrix) >= layout.rows - len(wanted)
-        return [np.sort(order[bits]) for bits in gf2.unpack(matrix[kept], layout.rows)]
+        matrix = transposed(self.x_parts(duals), layout.rows // 2)
+        matrix = matrix[gf2.row_reduce(matrix).searchsorted(unwanted) :]
+        phases = self._phases_of(matrix, self.labels[order]).tolist()
+        count = int(np.bitwise_count(matrix.view(np.uint64)).sum())
+        require_memory(32 * count, "Listing the stabilizers")
+        places, ends = np.empty(count, np.int64), np.empty(len(matrix), np.int64)
+        list_each(matrix, places, ends)
+        factors, spare, start, strings = tuple(names[places].tolist()), names[-1], 0, []
+        for phase, end in zip(phases, ends.tolist(), strict=True):
+            odd = factors[end - 1] == spare  # Moving the spare Majorana to the front negates the product.
+            own, power = factors[start : end - odd], 2 * odd - phase
+            if size.qubits:
+                strings.append(from_rows(power, own, layout.first_qubit_row))
+            else:
+                strings.append(string_from(power + (end - start) // 2, own))
+            start = end
+        return strings
 
-    def determined_pairs(self, rows: int) -> tuple[Integers, Integers]:
-        parts = self._x_parts(np.arange(FIRST_MAJORANA_ROW, rows))
+    def count_shared(self, other: "StabilizerState", size: Layout) -> int | None:
+        """How many independent stabilizers two states share on the first sites. None if one has opposite signs."""
+        mine, theirs = (
+            self.labels[_string_rows(size, self.layout)],
+            other.labels[_string_rows(size, other.layout)],
+        )
+        middle, count = self.table.width // 2, len(mine)
+        end = middle + other.table.width // 2
+        require_memory(count * (8 * end + count // 4), "Comparing two stabilizer states")
+        # A product of rows is a stabilizer of both if its x parts vanish in both. An identity tracks the products.
+        matrix = gf2.identity(count, end)
+        stabilizer_kernel.write_x_parts(self.table, mine, matrix, 0)
+        stabilizer_kernel.write_x_parts(other.table, theirs, matrix, middle)
+        shared = matrix[gf2.row_reduce(matrix, fully=False).searchsorted(64 * end) :, end:].copy()
+        first, second = self._phases_of(shared, mine), other._phases_of(shared, theirs)
+        return len(shared) if first.tobytes() == second.tobytes() else None
+
+    def _equal_x_parts(self, rows: Integers) -> tuple[Integers, Integers]:
+        parts = self.x_parts(rows)
         order = np.argsort(parts.view(np.dtype((np.void, 8 * parts.shape[1]))).ravel())
         equal = np.flatnonzero((parts[order[1:]] == parts[order[:-1]]).all(axis=1))
-        return order[equal] + FIRST_MAJORANA_ROW, order[equal + 1] + FIRST_MAJORANA_ROW
+        return rows[order[equal]], rows[order[equal + 1]]
+
+    def determined_pairs(self, rows: int) -> tuple[Integers, Integers]:
+        return self._equal_x_parts(np.arange(FIRST_MAJORANA_ROW, rows))
+
+    def as_matching(self) -> PairingState | None:
+        """The same state on the pairing engine, if that can hold it."""
+        rows = self.layout.rows
+        words = self.table.column[:rows]  # Paired rows have the same x part, and this is one word of it.
+        if self.layout.qubits or np.count_nonzero(words == words[-1]) < 2:
+            return None
+        first, second = self._equal_x_parts(np.arange(rows))
+        if 2 * len(first) < rows:
+            return None
+        partners, signs = np.empty(rows, np.int64), np.empty(rows, np.bool_)
+        partners[first], partners[second] = second, first
+        signs[first] = self.expectations(program_of_pairs(first, second, self.layout)) < 0
+        signs[second] = ~signs[first]
+        return PairingState.of_partners(partners, signs)
+
+
+@lru_cache(maxsize=16)
+def _string_rows(size: Layout, layout: Layout) -> Integers:
+    """The rows of which strings on the first sites are made: theirs, and then the spare."""
+    return np.append(size.rows_within(layout)[FIRST_MAJORANA_ROW:], SPARE)
+
+
+@lru_cache(maxsize=16)
+def _elimination_order(size: Layout, layout: Layout) -> tuple[Integers, Integers, Array, int]:
+    """The rows beyond the first sites, then theirs, and then the spare. Also their duals, names and number beyond.
+
+    A name is a Python integer, and strings that share those take far less time and memory. It is the index of a
+    Majorana, or the row itself if the sites have qubits.
+    """
+    wanted = _string_rows(size, layout)
+    order = np.concatenate([np.delete(np.arange(layout.rows), wanted), wanted])
+    names = (order if size.qubits else order - FIRST_MAJORANA_ROW).astype(object)
+    return order, layout.duals()[order], names, layout.rows - len(wanted)

@@ -16,7 +16,6 @@ from fsim._program.interpreter import DRAW_LIKELIER, Shot, new_shot
 from fsim._program.layout import FIRST_MAJORANA_ROW, Layout
 from fsim._program.ops import Coverage, Op
 from fsim._program.program import Program, program_of_pairs, program_of_strings
-from fsim._program.rows import hermitian_product, program_of
 from fsim._program.work import Work, work_of
 from fsim._stored import Data
 
@@ -139,24 +138,15 @@ class CliffordState(State):
         """Packed bits for each string, which are linear in it and are zero just when it is determined."""
 
     @abstractmethod
-    def stabilizer_supports(self, size: Layout) -> list[Integers]:
-        """The ascending rows of a basis of the stabilizers on the first modes and qubits."""
-
-    @abstractmethod
     def determined_pairs(self, rows: int) -> tuple[Integers, Integers]:
         """The pairs of Majorana rows below `rows`, and not hidden, whose product is determined."""
 
     def as_stabilizer_state(self) -> Self:
         return self
 
+    @abstractmethod
     def stabilizers(self, size: Layout) -> list[MajoranaString]:
         """Independent strings on the first modes and qubits that are each +1: one a site, if those are pure."""
-        first_qubit_row = self.layout.first_qubit_row
-        strings = [
-            hermitian_product(rows.tolist(), first_qubit_row) for rows in self.stabilizer_supports(size)
-        ]
-        signs = self.expectations(program_of(strings, self.layout))
-        return [string if sign > 0 else -string for string, sign in zip(strings, signs.tolist(), strict=True)]
 
     def amplitudes(self, size: Layout) -> Complexes:
         vector = self.overlapping_basis_state(size)

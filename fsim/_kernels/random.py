@@ -5,6 +5,8 @@ Tsang). numpy's generators cannot be rekeyed inside a kernel, nor drawn a vector
 """
 
 import math
+import os
+import struct
 
 import numpy as np
 
@@ -25,6 +27,8 @@ _NEVER = 2.0**61
 
 def key_of(seed: int | None) -> Key:
     """The 256 bits that a seed stands for. Neighbouring seeds give unrelated keys."""
+    if seed is None:
+        return struct.unpack("4q", os.urandom(32))
     return tuple(
         np.random.SeedSequence(checked_seed(seed)).generate_state(4, np.uint64).view(np.int64).tolist()
     )

@@ -1,10 +1,11 @@
-"""From slabs, which hold one bit of every shot of a block, to packed shots."""
+"""Transposes of bits: of a packed matrix, and from slabs, which hold one bit of every shot of a block, to shots."""
 
 import numpy as np
 
-from fsim._base.arrays import Bytes, Words, aligned_zeros
-from fsim._kernels.compiling import subroutine
-from fsim._kernels.simd import SLAB, load_slab, slab_of, store, store_word
+from fsim._base.arrays import Bytes, Integers, Words, aligned_zeros
+from fsim._kernels import gf2
+from fsim._kernels.compiling import kernel, subroutine
+from fsim._kernels.simd import LANE, SLAB, load_lane, load_slab, slab_of, store, store_word
 
 BLOCK_SHOTS = 64 * SLAB
 SLAB_BYTES = 8 * SLAB
@@ -50,3 +51,35 @@ def write_shots(slabs: Words, count: int, base: Words, out: Bytes, first_shot: i
             else:
                 for byte in range(size):
                     out[first_shot + shot, 8 * tile + byte] = word >> 8 * byte
+
+
+@kernel
+def _write_transpose(matrix: Words, out: Words, tile: Words) -> None:
+    """Write the first columns of a matrix to the rows of `out`. `tile` is room for 64 slabs."""
+    rows, width = matrix.shape
+    for first in range(0, (len(out) + 63) >> 6, SLAB):
+        for top in range(0, rows, 64):
+            for row in range(64):
+                store(tile, row * SLAB, slab_of(0))
+                if top + row < rows:
+                    for at in range(first, min(first + SLAB, width), LANE):
+                        store(tile, row * SLAB + at - first, load_lane(matrix, (top + row) * width + at))
+            _transpose_tile(tile, 0)
+            for column in range(min(64 * SLAB, len(out) - 64 * first)):
+                out[64 * first + column, top >> 6] = tile[(column & 63) * SLAB + (column >> 6)]
+
+
+def transposed(matrix: Words, columns: int) -> Words:
+    """The first columns of a packed matrix, as rows."""
+    out = gf2.blank(columns, len(matrix))
+    _write_transpose(matrix, out, np.empty(64 * SLAB, np.int64))
+    return out
+
+
+def spread(matrix: Words, places: Integers, size: int) -> Words:
+    """A square matrix within a larger one of zeros, where its row and column j are `places[j]`."""
+    for columns in (len(places), size):
+        larger = np.zeros((size, matrix.shape[1]), np.int64)
+        larger[places] = matrix
+        matrix = transposed(larger, columns)
+    return matrix

@@ -42,6 +42,13 @@ class Layout(NamedTuple):
         rows[self.first_qubit_row :] ^= 1
         return rows
 
+    def rows_within(self, larger: "Layout") -> Integers:
+        """Where each row lies in a layout with more sites."""
+        rows = np.arange(self.rows)
+        if self.qubits:
+            rows[self.first_qubit_row :] += larger.first_qubit_row - self.first_qubit_row
+        return rows
+
     def including(self, modes: int, qubits: int) -> "Layout":
         return Layout(max(self.modes, modes), max(self.qubits, qubits))
 

@@ -1,5 +1,6 @@
 """Between MajoranaStrings and the engines' strings of rows."""
 
+import struct
 from collections.abc import Sequence
 
 import numpy as np
@@ -45,9 +46,17 @@ def hermitian_product(rows: Sequence[int], first_qubit_row: int) -> MajoranaStri
 
 def program_of(strings: Sequence[MajoranaString], layout: Layout, code: Op | None = None) -> Program:
     """A program that holds these strings, and one op on them if a code is given."""
-    parts = [to_rows(string, layout.first_qubit_row) for string in strings]
-    bounds, powers = (
-        bounds_of([len(rows) for _, rows in parts]),
-        np.array([power for power, _ in parts], np.int64),
-    )
-    return program_of_strings(bounds, powers, [row for _, rows in parts for row in rows], layout, code)
+    pieces, powers = [], []
+    for string in strings:  # Rows are numbered as Majoranas at first, which spares a pass over a long string.
+        factors = string.majoranas
+        if paulis_of(string):
+            power, rows = to_rows(string, layout.first_qubit_row)
+            factors = tuple(row - FIRST_MAJORANA_ROW for row in rows)
+        else:
+            factors = (SPARE - FIRST_MAJORANA_ROW, *factors) if len(factors) & 1 else factors
+            power = power_of(string) - len(factors) // 2
+        pieces.append(struct.pack(f"{len(factors)}i", *factors))
+        powers.append(power)
+    pool = np.frombuffer(b"".join(pieces), np.int32) + np.int32(FIRST_MAJORANA_ROW)
+    bounds = bounds_of([len(piece) // 4 for piece in pieces])
+    return program_of_strings(bounds, np.array(powers, np.int64), pool, layout, code)

@@ -32,10 +32,20 @@ from fsim._simulation.phases import Phases, apply_phases, pending_table, turns_a
 from fsim._simulation.purification import Partners
 from fsim._stored import Data
 
+_BLANK_STREAM = new_stream()  # Copies of it are not aligned, which only slabs would gain from.
+
 
 def _headroom(held: int, needed: int) -> int:
     """Growing by a factor keeps the copies of a state that grows a mode at a time affordable."""
     return held if needed <= held else min(max(needed, held + held // 4), INDEX_LIMIT)
+
+
+def _grown(state: State, size: Layout) -> State:
+    """The state if it has room for these sites, and otherwise a copy that has."""
+    if state.layout.including(*size) == state.layout:
+        return state
+    roomy = Layout(*map(_headroom, state.layout, size))
+    return state.resized(roomy if fits(4 * state.bytes_for(roomy)) else state.layout.including(*size))
 
 
 def _departure(listing: Listing, candidate: Candidate) -> str:
@@ -47,7 +57,7 @@ def _departure(listing: Listing, candidate: Candidate) -> str:
 
 
 def stream_of(key: Key) -> Words:
-    stream = new_stream()
+    stream = _BLANK_STREAM.copy()
     seed_stream(stream, key, 0)
     return stream
 
@@ -108,10 +118,15 @@ class Evolution:
             if not engine.phases_wait:
                 apply_phases(self.phases, state, successor)
             return successor
-        if state.layout.including(*size) == state.layout:
-            return state
-        roomy = Layout(*map(_headroom, state.layout, size))
-        return state.resized(roomy if fits(4 * state.bytes_for(roomy)) else state.layout.including(*size))
+        return _grown(state, size)
+
+    def with_room_for(self, size: Layout) -> tuple[State, Partners]:
+        """The state and its partners if these are its first sites, and otherwise a copy in which they are."""
+        if size == self.size:
+            return self.state, self.partners
+        if self.partners.hinder(size):
+            return self.partners.moved_beyond(size, self.state)
+        return _grown(self.state, size), self.partners
 
     def _new_shot(self, listing: Listing, draw: float) -> Shot:
         bits = listing.totals.measurements

@@ -1,7 +1,7 @@
 """The expectation of an operator in a simulator's state."""
 
-from fsim._algebra.terms import IS_ODD, LETTER, LETTER_BITS, Terms
-from fsim._base.arrays import Complexes
+from fsim._algebra.terms import IS_ODD, LETTER, LETTER_BITS, QUBIT_SITES, Terms
+from fsim._base.arrays import Bools, Complexes, Indices
 from fsim._engines.state import State
 from fsim._operators.arithmetic import require_qubits
 from fsim._operators.bases import phase_rotation, split_counts, substituted
@@ -17,14 +17,16 @@ from fsim._simulation.evolution import Evolution
 _MOST_SPLITS = 8
 
 
-def _within(terms: Terms, modes: int) -> Terms:
+def within(terms: Terms, modes: int) -> Terms:
     """Beyond the simulator is the vacuum, where a parity is 1 and a lone Majorana is 0."""
     if terms.extent()[0] <= modes:
         return terms
-    terms = terms.where(
-        terms.sum_by_term((terms.factors >> LETTER_BITS >= modes) & IS_ODD[terms.factors & LETTER]) == 0
-    )
-    return terms.without_factors(terms.factors >> LETTER_BITS >= modes)
+
+    def is_beyond(factors: Indices) -> Bools:
+        return (factors >> LETTER_BITS >= modes) & (factors >> LETTER_BITS < QUBIT_SITES)
+
+    terms = terms.where(terms.sum_by_term(is_beyond(terms.factors) & IS_ODD[terms.factors & LETTER]) == 0)
+    return terms.without_factors(is_beyond(terms.factors))
 
 
 def _mean(strings: Program, coefficients: Complexes, state: State) -> complex:
@@ -33,7 +35,7 @@ def _mean(strings: Program, coefficients: Complexes, state: State) -> complex:
 
 def _mean_with_care(terms: Terms, run: Evolution) -> complex:
     """For terms that may reach beyond the simulator, or be turned by pending phases."""
-    terms, value = _within(terms, run.size.modes), 0j
+    terms, value = within(terms, run.size.modes), 0j
     modes, angles = phases.in_effect(run.phases, run.state)
     rotation = phase_rotation(modes, -angles)
     hard = split_counts(terms, rotation) > _MOST_SPLITS

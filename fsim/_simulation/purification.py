@@ -85,15 +85,19 @@ def maximally_mixed(size: Layout) -> tuple[State, Partners]:
 
 def rows_of_sites(size: Layout, layout: Layout) -> Integers:
     """The rows of the first modes and qubits of a layout."""
-    majoranas = np.arange(FIRST_MAJORANA_ROW, size.first_qubit_row)
-    return np.concatenate([majoranas, layout.first_qubit_row + np.arange(2 * size.qubits)])
+    return size.rows_within(layout)[FIRST_MAJORANA_ROW:]
 
 
-def require_pure(state: State, size: Layout) -> None:
-    """Refuse to give a state vector while the first sites are entangled with their partners."""
-    entropy = state.entropy(rows_of_sites(size, state.layout))
-    if entropy > _PURE:
+def mixedness(state: State, size: Layout, partners: Partners) -> float:
+    """The entropy that the first sites share with their partners, which is exactly 0 if they are pure."""
+    entropy = state.entropy(rows_of_sites(size, state.layout)) if any(partners.number) else 0.0
+    return entropy if entropy > _PURE else 0.0
+
+
+def require_pure(state: State, size: Layout, partners: Partners, lacking: str) -> None:
+    """Refuse to give what only a pure state has, such as a "state vector"."""
+    if entropy := mixedness(state, size, partners):
         raise NotSimulableError(
-            f"The state is mixed, with an entropy of {entropy:.6g} in bits, so it has no state vector. "
-            "It has one once measurements have made it pure."
+            f"The state is mixed, with an entropy of {entropy:.6g} in bits, so it has no {lacking}. "
+            "Measurements can make it pure."
         )

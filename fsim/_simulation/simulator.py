@@ -1,9 +1,9 @@
 """Simulator: step through one shot, and ask about its state."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
-from typing import Any, Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -16,11 +16,11 @@ from fsim._algebra.majorana_string import (
     string_from,
     target_of,
 )
-from fsim._base.arrays import Complexes, Floats, Integers
+from fsim._base.arrays import Array, Bools, Complexes, Floats, Integers, fock_state, whole_number
 from fsim._binary_cliffords.stabilizers import read_stabilizers
 from fsim._circuits.circuit import Circuit
 from fsim._circuits.items import CircuitInstruction, CircuitRepeatBlock
-from fsim._engines.pairing_state import PairingState
+from fsim._kernels.child_keys import child_key
 from fsim._kernels.random import Key, key_of
 from fsim._language.gates import BY_NAME
 from fsim._language.holding import as_listing
@@ -28,15 +28,16 @@ from fsim._language.listing import Listing, make_listing, mode_count
 from fsim._language.printer import format_instruction, shorten
 from fsim._language.targets import INDEX_LIMIT
 from fsim._language.validation import validated
+from fsim._operators.operands import OperatorLike, as_operator, as_string_or_operator
 from fsim._program.interpreter import DRAW_ONE, DRAW_ZERO
 from fsim._program.layout import FIRST_MAJORANA_ROW, Layout
-from fsim._program.rows import program_of
-from fsim._simulation import densities, phases, purification
+from fsim._simulation import densities, overlaps, phases, purification, starts, tableau_steps
 from fsim._simulation.evolution import Evolution, stream_of
+from fsim._simulation.expectation import expectation
 from fsim._simulation.single_steps import SingleSteps
 from fsim._simulation.stabilizers import stabilizers_of
 from fsim._stored import Data, Storable
-from fsim._tableaus.majorana_tableau import MajoranaTableau, encoding_circuit
+from fsim._tableaus.majorana_tableau import MajoranaTableau, clifford_of
 from fsim._tableaus.tableau import Tableau
 
 # An outcome this unlikely is rounding error, and counts as impossible.
@@ -93,6 +94,19 @@ def _region(sites: Iterable[int], name: str, held: int) -> Integers:
         raise ValueError(f"{name} must be whole numbers from 0.")
     array = array[array < held].astype(np.int64)
     return array if (array[1:] > array[:-1]).all() else np.unique(array)
+
+
+def _basis_state(bits: Sequence[int] | Array | str, size: Layout) -> Bools:
+    array = fock_state(bits)
+    if len(array) != sum(size):
+        raise ValueError(f"The simulator has {size}, so it needs {sum(size):,} bits, not {len(array):,}.")
+    return array.astype(np.bool_)
+
+
+def _evolution_of(other: "Simulator") -> Evolution:
+    if not isinstance(other, Simulator):
+        raise TypeError(f"other must be a Simulator, not {type(other).__name__}.")
+    return other._run
 
 
 class Simulator(Storable):
@@ -160,12 +174,41 @@ class Simulator(Storable):
             array([1., 0.])
         """
         strings, size = read_stabilizers(stabilizers, None, None)
-        matching = PairingState.stabilized_by(program_of(strings, size), size)
-        simulator = cls(size.modes if matching is None else 0, size.qubits, seed)
-        if matching is None:
-            simulator.do(encoding_circuit(strings, size))
-        else:
-            simulator._run.state, simulator._run.size = matching, size
+        simulator = cls(0, 0, seed)
+        simulator._run.state, simulator._run.size = starts.stabilized_by(strings, size), size
+        return simulator
+
+    @classmethod
+    def random(
+        cls,
+        num_modes: int,
+        kind: Literal["stabilizer", "pairing", "gaussian"] = "stabilizer",
+        parity: int = 0,
+        seed: int | None = None,
+    ) -> Self:
+        """A simulator in a pure state that is drawn uniformly from those of one kind and one total parity.
+
+        For random stabilizer states, the first three moments of the fidelity F with any fixed state of that
+        parity are those of random vectors in `d = 2^(M-1)` dimensions: `<F^k> = k! (d-1)! / (d+k-1)!`.
+
+        Args:
+            num_modes: The number of modes, M.
+            kind: "stabilizer" for any stabilizer state, "pairing" for one whose stabilizers are pairs of
+                Majoranas, or "gaussian" for any state of free fermions. The simulator is on the engine of that
+                name. On four modes the first two kinds have 1,080 and 840 states of each parity.
+            parity: 0 for an even number of particles, or 1 for an odd one.
+            seed: Fixes the draw and every later random outcome. The default is a fresh seed.
+
+        Examples:
+            >>> import fsim
+            >>> sim = fsim.Simulator.random(2, parity=1, seed=1)
+            >>> sim.peek("g0*g1*g2*g3")
+            -1
+        """
+        size, simulator = Layout(mode_count(whole_number(num_modes, "num_modes"))), cls(0, 0, seed)
+        run = simulator._run
+        run.state, run.size = starts.random_state(size.modes, kind, parity, simulator._key), size
+        run.departure = "the random Gaussian unitary that made it" if kind == "gaussian" else ""
         return simulator
 
     @property
@@ -215,7 +258,13 @@ class Simulator(Storable):
         """
         if isinstance(circuit, str):
             whole: Circuit | str = circuit
-        elif isinstance(circuit, Tableau | MajoranaTableau):
+        elif isinstance(circuit, MajoranaTableau):
+            if tableau_steps.apply_clifford(self._run, clifford_of(circuit)):
+                return
+            whole = circuit.to_circuit()
+        elif isinstance(circuit, Tableau):
+            if tableau_steps.apply_fermionic(self._run, circuit):
+                return
             whole = circuit.to_circuit()
         else:
             whole = str(circuit) if isinstance(circuit, CircuitInstruction | CircuitRepeatBlock) else circuit
@@ -318,7 +367,7 @@ class Simulator(Storable):
         if string.weight:
             self._run.advance(_measuring_listing(string), DRAW_ONE if desired_value else DRAW_ZERO)
 
-    def expectation(self, operator: Any) -> float | complex:
+    def expectation(self, operator: OperatorLike) -> float | complex:
         """The expectation `tr(ρ O)` of an operator O, without collapse.
 
         Args:
@@ -336,9 +385,6 @@ class Simulator(Storable):
             >>> sim.expectation(fsim.FermionOperator("n0 n1"))
             0.5
         """
-        from fsim._operators.operands import as_operator, as_string_or_operator
-        from fsim._simulation.expectation import expectation
-
         value = as_string_or_operator(operator)
         if not isinstance(value, MajoranaString) or (paulis_of(value) and not value.majoranas):
             return expectation(as_operator(value), self._run)
@@ -462,9 +508,10 @@ class Simulator(Storable):
         return densities.one_body_density(self.covariance())
 
     def state_vector(self) -> Complexes:
-        """The amplitudes, up to a global phase. Mode 0 is the most significant bit, and qubits follow the modes.
+        """The amplitudes. Mode 0 is the most significant bit, and qubits follow the modes.
 
-        In a Fock state the creation operators stand in ascending order, so `|11>` is `a†0 a†1 |00>`.
+        In a Fock state the creation operators stand in ascending order, so `|11>` is `a†0 a†1 |00>`. A simulator
+        keeps no global phase, so the first amplitude that is not zero is made real and positive.
 
         Raises:
             NotSimulableError: The state is mixed.
@@ -481,11 +528,78 @@ class Simulator(Storable):
             4 0.577
         """
         run = self._run
-        if any(run.partners.number):
-            purification.require_pure(run.state, run.size)
+        purification.require_pure(run.state, run.size, run.partners, "state vector")
         return phases.finished_vector(
             run.state.amplitudes(run.size), *phases.in_effect(run.phases, run.state)
         )
+
+    def amplitude(self, bits: Sequence[int] | Array | str) -> complex:
+        """The amplitude `<bits|sim>` of one basis state, which is an entry of `state_vector`.
+
+        The first amplitude that is not zero is real and positive. A stabilizer state may be of any size, and
+        phases may wait on it. Any other state must fit in a vector. An amplitude below 2^-1074 comes out as 0.
+
+        Args:
+            bits: A 0 or 1 for each mode and then for each qubit, as a sequence or as text such as "101".
+
+        Raises:
+            NotSimulableError: The state is mixed, or is no stabilizer state and is too large for a vector.
+
+        Examples:
+            >>> import fsim
+            >>> sim = fsim.Simulator()
+            >>> sim.do("BRAID g1 g2 g5 g6")
+            >>> sim.amplitude("0000"), sim.amplitude("1100"), sim.amplitude("1000")
+            ((0.5+0j), 0.5j, 0j)
+        """
+        return overlaps.amplitude(self._run, _basis_state(bits, self._run.size))
+
+    def overlap(self, other: "Simulator", operator: OperatorLike | None = None) -> complex:
+        """The inner product `<sim|other>`, or the matrix element `<sim|O|other>` of an operator O.
+
+        Each state has the global phase of its `state_vector`, and the smaller one is empty on the sites that it
+        lacks. Two stabilizer states may be of any size, and their overlap is 0 or `2^(-s/2)` times an eighth root
+        of unity. Any other states must fit in vectors. An overlap below 2^-1074 comes out as 0, and
+        `fidelity(other, log=True)` then still gives its size.
+
+        Args:
+            other: The simulator that holds the state on the right.
+            operator: O, in any form that `expectation` takes.
+
+        Raises:
+            NotSimulableError: A state is mixed, or is no stabilizer state and is too large for a vector.
+
+        Examples:
+            >>> import fsim
+            >>> vacuum, braided = fsim.Simulator(4), fsim.Simulator()
+            >>> braided.do("BRAID g1 g2 g5 g6")
+            >>> vacuum.overlap(braided), vacuum.overlap(braided, "1 0")
+            ((0.5+0j), 0.5j)
+        """
+        return overlaps.overlap(self._run, operator, _evolution_of(other))
+
+    def fidelity(self, other: "Simulator", *, log: bool = False) -> float:
+        """The squared size of the overlap, `|<sim|other>|²`. If one state is a mixed ρ, it is `<ψ|ρ|ψ>`.
+
+        The smaller state is empty on the sites that it lacks. Two stabilizer states, or two Gaussian states, may
+        be of any size, and two pairing states take linear time. Any other pair must fit in vectors.
+
+        Args:
+            other: The simulator that holds the second state.
+            log: Give log2 of the fidelity, and -inf for 0. That does not underflow on thousands of modes.
+
+        Raises:
+            NotSimulableError: Both states are mixed, or they are of other kinds and too large for vectors.
+
+        Examples:
+            >>> import fsim
+            >>> vacuum, braided = fsim.Simulator(), fsim.Simulator()
+            >>> braided.do("BRAID g1 g2 g5 g6")
+            >>> vacuum.fidelity(braided), vacuum.fidelity(braided, log=True)
+            (0.25, -2.0)
+        """
+        logarithm = overlaps.log_fidelity(self._run, _evolution_of(other))
+        return logarithm if log else 2.0**logarithm
 
     def _twin(self, key: Key | None) -> Self:
         twin = type(self).__new__(type(self))
@@ -515,10 +629,10 @@ class Simulator(Storable):
             raise ValueError("Give copy_rng or a seed, not both.")
         if not copy_rng and seed is None:
             self._copies += 1
-            seed = int.from_bytes(np.array([*self._key, self._copies], "<i8").tobytes(), "little")
+            return self._twin(child_key(self._key, self._copies))
         return self._twin(None if copy_rng else key_of(seed))
 
-    def __copy__(self) -> Any:
+    def __copy__(self) -> Self:
         return self.copy(copy_rng=True)
 
     def __repr__(self) -> str:

@@ -20,11 +20,11 @@ _TOLERANCE = 1e-10
 
 
 def _gaussian_supports(state: GaussianState, rows: Integers) -> list[Integers] | None:
-    rows = np.append(SPARE, rows)
+    rows = np.append(rows, SPARE)
     block = state.block(rows, copies=3)
     if np.abs(block - block.round()).max() > _TOLERANCE:
         return None
-    return list(rows[np.argwhere(np.triu(block.round()))])
+    return list(np.sort(rows[np.argwhere(np.triu(block.round()))]))
 
 
 def _near_clifford_supports(state: NearCliffordState, rows: Integers) -> list[Integers] | None:

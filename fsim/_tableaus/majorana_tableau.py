@@ -2,19 +2,20 @@
 
 import itertools
 import operator
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Self, overload
 
 import numpy as np
 
 from fsim._algebra.majorana_string import MajoranaString
-from fsim._base.arrays import checked_seed
+from fsim._base.display import Printer, counted, show
 from fsim._binary_cliffords import synthesis
 from fsim._binary_cliffords.images import Clifford, require_clifford_memory
-from fsim._binary_cliffords.stabilizers import independent_stabilizers, read_stabilizers
+from fsim._binary_cliffords.stabilizers import decoder_of, read_stabilizers, with_images
+from fsim._binary_cliffords.uniform import random_clifford
 from fsim._circuits.circuit import Circuit
-from fsim._engines.stabilizer_state import StabilizerState
 from fsim._kernels import gf2
+from fsim._kernels.random import key_of
 from fsim._language.holding import as_listing
 from fsim._language.listing import mode_count
 from fsim._language.validation import require_unitary
@@ -25,11 +26,12 @@ from fsim._lowering.refusals import refusal
 from fsim._operators.arithmetic import expanded_terms, require_qubits, transformed
 from fsim._operators.bases import TO_FERMIONS, substituted
 from fsim._operators.conjugation import by_clifford
-from fsim._operators.operands import as_string_or_operator
-from fsim._operators.operators import FermionOperator
+from fsim._operators.operands import OperatorLike, as_string_or_operator
+from fsim._operators.operators import FermionOperator, Operator
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
 from fsim._program.rows import hermitian_product, program_of
 from fsim._stored import Data, Storable
+from fsim._tableaus.tableau import SomeOperator
 
 if TYPE_CHECKING:
     import stim
@@ -60,20 +62,6 @@ def _applying(rows: synthesis.Rows, layout: Layout) -> Circuit:
     circuit = Circuit()
     circuit.append("APPLY", [hermitian_product(rows, layout.first_qubit_row)])
     return circuit
-
-
-def encoding_circuit(strings: list[MajoranaString], layout: Layout) -> Circuit:
-    """A circuit that takes the parity of site k to the k-th independent stabilizer."""
-    stabilizers, bits = independent_stabilizers(strings, layout)
-    circuit = _circuit_of(synthesis.encoding_rotations(bits, layout), layout)
-    program = assemble(exact_clifford_steps(as_listing(circuit)), as_listing(circuit), layout).program
-    state = StabilizerState(layout)
-    state.run_noiselessly(program)
-    wrong = np.flatnonzero(state.expectations(program_of(stabilizers, layout)) < 0)
-    flips = (FIRST_MAJORANA_ROW + 2 * wrong).tolist()
-    if np.count_nonzero(wrong < layout.modes) % 2:  # An unconstrained mode can keep the total parity even.
-        flips.append(layout.first_qubit_row - 1 if len(stabilizers) < layout.modes else SPARE)
-    return _applying(sorted(flips), layout) + circuit
 
 
 class MajoranaTableau(Storable):
@@ -150,9 +138,27 @@ class MajoranaTableau(Storable):
             >>> fsim.MajoranaTableau.random(2, seed=1)("g0*g1*g2*g3")
             fsim.MajoranaString('g0*g1*g2*g3')
         """
-        return cls._holding(
-            synthesis.random_clifford(mode_count(num_modes), np.random.default_rng(checked_seed(seed)))
-        )
+        return cls._holding(random_clifford(mode_count(num_modes), key_of(seed)))
+
+    @classmethod
+    def from_images(cls, strings: Iterable[MajoranaString | str]) -> Self:
+        """The unitary U on M modes for which `U g(j) U†` is `strings[j]`.
+
+        Args:
+            strings: 2M Hermitian strings on those modes, or their text. Each two must anticommute, as
+                Majoranas do. If all are odd, and their product is that of the Majoranas, U commutes with the
+                total parity.
+
+        Raises:
+            ValueError: Two strings commute, or one is not Hermitian or not on the M modes.
+
+        Examples:
+            >>> import fsim
+            >>> braid = fsim.MajoranaTableau.from_images(["-g1", "g0"])
+            >>> braid == fsim.MajoranaTableau.from_circuit("BRAID g0 g1")
+            True
+        """
+        return cls._holding(with_images(strings))
 
     @classmethod
     def from_stabilizers(
@@ -182,8 +188,7 @@ class MajoranaTableau(Storable):
             g0*g1*g2*g3 -g2*g3*g4*g5
         """
         strings, layout = read_stabilizers(stabilizers, num_modes, None)
-        require_clifford_memory(layout)
-        return cls._holding(cls.from_circuit(encoding_circuit(strings, layout))._clifford.padded(layout))
+        return cls._holding(decoder_of(strings, program_of(strings, layout), layout).inverse())
 
     @property
     def num_modes(self) -> int:
@@ -195,7 +200,14 @@ class MajoranaTableau(Storable):
         """The number of qubits."""
         return self._clifford.layout.qubits
 
-    def __call__(self, operand: Any) -> Any:
+    @overload
+    def __call__(self, operand: MajoranaString) -> MajoranaString: ...
+    @overload
+    def __call__(self, operand: SomeOperator) -> SomeOperator: ...
+    @overload
+    def __call__(self, operand: str) -> MajoranaString | Operator: ...
+
+    def __call__(self, operand: OperatorLike) -> MajoranaString | Operator:
         """Conjugate an operator O, to get `U O U†`.
 
         Args:
@@ -245,13 +257,13 @@ class MajoranaTableau(Storable):
         return first.then(self) if isinstance(first, MajoranaTableau) else NotImplemented
 
     def __pow__(self, exponent: int) -> "MajoranaTableau":
-        base, result = (
-            self.inverse() if operator.index(exponent) < 0 else self,
-            MajoranaTableau(*self._clifford.layout),
-        )
-        for digit in f"{abs(exponent):b}":
-            result = result * result * base if digit == "1" else result * result
-        return result
+        if not operator.index(exponent):
+            return MajoranaTableau(*self._clifford.layout)
+        result = base = self._clifford.inverse() if exponent < 0 else self._clifford
+        for digit in f"{abs(exponent):b}"[1:]:
+            result = result.then(result)
+            result = result.then(base) if digit == "1" else result
+        return self._holding(result)
 
     def inverse(self) -> "MajoranaTableau":
         """The tableau of `U†`.
@@ -270,12 +282,14 @@ class MajoranaTableau(Storable):
         )
 
     def _to_data(self) -> Data:
-        bits = np.packbits(self._clifford.bits, axis=1, bitorder="little")
-        return {"sites": list(self._clifford.layout), "bits": bits, "powers": self._clifford.powers}
+        layout, bits, powers = self._clifford
+        as_bytes = np.ascontiguousarray(bits.view(np.uint8)[:, : -(-layout.rows // 8)])
+        return {"sites": list(layout), "bits": as_bytes, "powers": powers.astype(np.int64)}
 
     def _from_data(self, data: Data) -> None:
-        layout = Layout(*data["sites"])
-        self._clifford = Clifford(layout, gf2.unpack(data["bits"], layout.rows), data["powers"])
+        self._clifford = Clifford(
+            Layout(*data["sites"]), gf2.from_bytes(data["bits"]), data["powers"].astype(np.uint8)
+        )
 
     def to_circuit(self) -> Circuit:
         """A circuit with this unitary, up to its global phase.
@@ -311,15 +325,27 @@ class MajoranaTableau(Storable):
         """
         from fsim._interop.stim.tableaus import tableau_of
 
-        return tableau_of(self._clifford.image, *self._clifford.layout)
+        return tableau_of(self._clifford)
+
+    def _lines(self) -> Iterator[str]:
+        majoranas = (f"g{index}" for index in range(2 * self.num_modes))
+        paulis = (f"{letter}{qubit}" for qubit in range(self.num_qubits) for letter in "XZ")
+        return (f"{name} -> {self(name)}" for name in itertools.chain(majoranas, paulis))
 
     def __str__(self) -> str:
         """Where each Majorana goes, and each qubit's X and Z."""
-        names = [f"g{index}" for index in range(2 * self.num_modes)]
-        names += [f"{letter}{qubit}" for qubit in range(self.num_qubits) for letter in "XZ"]
-        return "\n".join(f"{name} -> {self(name)}" for name in names)
+        return "\n".join(self._lines())
+
+    def _repr_pretty_(self, printer: Printer, cycle: bool) -> None:
+        modes, qubits = self._clifford.layout
+        sites = counted(modes, "mode") + f" and {counted(qubits, 'qubit')}" * bool(qubits)
+        show(printer, f"fsim.MajoranaTableau of {sites}", self._lines(), 2 * (modes + qubits), "image")
 
     def __repr__(self) -> str:
         if self._clifford.layout.rows > 18:
             return f"<fsim.MajoranaTableau of {self._clifford.layout}>"
         return f"fsim.MajoranaTableau.from_circuit({str(self.to_circuit())!r})"
+
+
+def clifford_of(tableau: MajoranaTableau) -> Clifford:
+    return tableau._clifford

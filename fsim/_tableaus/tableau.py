@@ -1,18 +1,20 @@
 """Tableau: an element of the fermionic Clifford group."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self, TypeVar, overload
 
 import numpy as np
 
-from fsim._algebra.majorana_string import MajoranaString, sorting_parity, string_from
+from fsim._algebra.majorana_string import MajoranaString
 from fsim._algebra.terms import terms_of
-from fsim._base.arrays import Array, Complexes, Floats, Integers, checked_seed, fock_state
+from fsim._base.arrays import Array, Bools, Complexes, Floats, Integers, checked_seed, fock_state
+from fsim._base.display import Printer, counted, show
 from fsim._base.errors import NotSimulableError
 from fsim._base.memory import require_memory
 from fsim._base.turns import FULL_TURN, QUARTER, TOLERANCE, phase_factors, snap_turns, to_radians
+from fsim._binary_cliffords.images import Clifford
 from fsim._circuits.circuit import Circuit, circuit_of
 from fsim._language.angles import format_angle
 from fsim._language.gates import PHASE
@@ -28,12 +30,16 @@ from fsim._lowering.wiring import Wiring
 from fsim._operators.arithmetic import operator_of, require_qubits, stored_terms, transformed
 from fsim._operators.conjugation import fermions_by_wiring, majoranas_by_wiring
 from fsim._operators.notation import monomial_string, string_monomial
-from fsim._operators.operands import as_string_or_operator
-from fsim._operators.operators import FermionOperator, MajoranaOperator
+from fsim._operators.operands import OperatorLike, as_string_or_operator
+from fsim._operators.operators import FermionOperator, MajoranaOperator, Operator
+from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
 from fsim._stored import Data, Storable
+from fsim._tableaus import from_arrays
 
 if TYPE_CHECKING:
     import stim
+
+SomeOperator = TypeVar("SomeOperator", bound=Operator)
 
 
 def _read_only(array: Array) -> Array:
@@ -53,7 +59,7 @@ class Tableau(Storable):
     a tableau acts as its unitary does.
 
     Args:
-        num_modes: The size of the tableau, which is the identity. `from_circuit` and `random` make others.
+        num_modes: The size of the tableau, which is the identity. The class methods make others.
 
     Examples:
         >>> import fsim
@@ -114,6 +120,55 @@ class Tableau(Storable):
                 NotSimulableError, listing, instruction, cause + angle_hint(listing, instruction)
             )
         return cls._holding(wiring_of(steps, modes))
+
+    @classmethod
+    def from_arrays(
+        cls,
+        permutation: Sequence[int] | Array,
+        signs: Sequence[int] | Array | None = None,
+        phases: Sequence[float] | Array | None = None,
+    ) -> Self:
+        """The unitary `D S`, with `S g(j) S† = signs[j] g(permutation[j])` and `D = exp(i Σ phases[p] n_p)`.
+
+        It undoes the properties of the same names. The arrays say nothing of a global phase, so that is chosen
+        to give the vacuum's image the amplitude 1.
+
+        Args:
+            permutation: Where S takes each of the 2M Majoranas. The two of a mode must go to one mode.
+            signs: 1 or -1 for each Majorana. The default is 1.
+            phases: An angle for each mode, in radians, which may be outside `[0, pi/2)`. The default is 0.
+
+        Raises:
+            ValueError: An array has the wrong length or a wrong entry, or the permutation splits a mode.
+
+        Examples:
+            Negating g1 exchanges the particle and the hole of mode 0.
+
+            >>> import fsim
+            >>> print(fsim.Tableau.from_arrays([2, 3, 0, 1], signs=[1, -1, 1, 1]))
+            a†0 -> a1
+            a†1 -> a†0
+        """
+        return cls._holding(from_arrays.of_majoranas(permutation, signs, phases))
+
+    @classmethod
+    def from_mode_permutation(cls, p: Sequence[int] | Array) -> Self:
+        """The unitary that takes each `a†k` to `a†p[k]`, and leaves the vacuum as it is.
+
+        Args:
+            p: Where each of the M modes goes.
+
+        Raises:
+            ValueError: p does not hold each of 0 to M - 1 once.
+
+        Examples:
+            The state `a†0 a†2 |000>` becomes `a†1 a†0 |000>`, which is `-|110>`.
+
+            >>> import fsim
+            >>> fsim.Tableau.from_mode_permutation([1, 2, 0]).apply_to_fock_state([1, 0, 1])
+            (array([1, 1, 0]), (-1+0j))
+        """
+        return cls._holding(from_arrays.of_modes(p))
 
     @classmethod
     def random(cls, num_modes: int, seed: int | None = None, *, majorana_clifford: bool = False) -> Self:
@@ -218,7 +273,12 @@ class Tableau(Storable):
     def _from_data(self, data: Data) -> None:
         self._wiring = permutation.from_positions(data["wires"], data["angles"], data["phase"])
 
-    def __call__(self, operand: Any) -> Any:
+    @overload
+    def __call__(self, operand: SomeOperator) -> SomeOperator: ...
+    @overload
+    def __call__(self, operand: MajoranaString | str) -> MajoranaString | Operator: ...
+
+    def __call__(self, operand: OperatorLike) -> MajoranaString | Operator:
         """Conjugate an operator O, to get `U O U†`.
 
         Args:
@@ -245,13 +305,6 @@ class Tableau(Storable):
         require_qubits(value, 0, "a Tableau")
         act = fermions_by_wiring if isinstance(value, FermionOperator) else majoranas_by_wiring
         return operator_of(type(value), act(stored_terms(value), self._wiring))
-
-    def _image(self, string: MajoranaString) -> MajoranaString:
-        """The image under S of a string on the tableau's modes."""
-        indices = list(string.majoranas)
-        images = self.permutation[indices].tolist()
-        negated = sorting_parity(images) + int(np.count_nonzero(self.signs[indices] < 0))
-        return string_from(2 * negated, sorted(images))
 
     def apply_to_fock_state(self, occupations: Sequence[int] | Array | str) -> tuple[Array, complex]:
         """Apply U to a Fock state, which gives another: `U |n> = amplitude |m>`.
@@ -336,12 +389,10 @@ class Tableau(Storable):
             raise NotSimulableError(
                 f"The phase {angle} on mode {mode} is not Clifford, so stim cannot hold it."
             )
-        return tableau_of(self._image, len(self), 0)
+        return tableau_of(Clifford.permuting(*permuted_rows(self)))
 
-    def __str__(self) -> str:
-        """Where each creation operator goes."""
+    def _lines(self) -> Iterator[str]:
         positions, flips, turns = permutation.creation_images(self._wiring)
-        lines = []
         for mode, (position, flipped, turn, angle) in enumerate(
             zip(positions, flips, turns, to_radians(turns), strict=True)
         ):
@@ -350,13 +401,30 @@ class Tableau(Storable):
                 if turn % QUARTER
                 else ("", "i ", "-", "-i ")[turn // QUARTER]
             )
-            lines.append(f"a†{mode} -> {factor}a{'' if flipped else '†'}{position}")
-        return "\n".join(lines)
+            yield f"a†{mode} -> {factor}a{'' if flipped else '†'}{position}"
+
+    def __str__(self) -> str:
+        """Where each creation operator goes."""
+        return "\n".join(self._lines())
+
+    def _repr_pretty_(self, printer: Printer, cycle: bool) -> None:
+        show(printer, f"fsim.Tableau of {counted(len(self), 'mode')}", self._lines(), len(self), "image")
 
     def __repr__(self) -> str:
         if len(self) > 32:
             return f"<fsim.Tableau of {len(self):,} modes>"
         return f"fsim.Tableau.from_circuit({str(self.to_circuit())!r})"
+
+
+def permuted_rows(tableau: Tableau) -> tuple[Integers, Bools]:
+    """Where S takes each row of an engine, and whether it negates it."""
+    images, negated = np.arange(Layout(len(tableau)).rows), tableau.signs < 0
+    images[FIRST_MAJORANA_ROW:] = FIRST_MAJORANA_ROW + tableau.permutation
+    # An odd unitary stands with the spare Majorana, which negates every other.
+    odd = (np.count_nonzero(negated) + np.count_nonzero(tableau.permutation[::2] & 1)) % 2 == 1
+    negated = np.concatenate([np.zeros(FIRST_MAJORANA_ROW, np.bool_), negated ^ odd])
+    negated[SPARE] = odd
+    return images, negated
 
 
 def tableau_of_wiring(wiring: Wiring) -> Tableau:

@@ -1,4 +1,5 @@
 import pickle
+import tracemalloc
 from collections import Counter
 
 import numpy as np
@@ -132,3 +133,73 @@ def test_a_code_with_the_total_parity_is_encoded_with_or_without_a_spare_mode():
 def test_bad_stabilizers_are_named(build, stabilizers, words):
     with pytest.raises(ValueError, match=words):
         build(stabilizers)
+
+
+@pytest.mark.parametrize(("modes", "qubits"), [(31, 1), (100, 30), (128, 0), (300, 3)])
+def test_dense_products_and_inverses_are_those_of_stim(modes, qubits):
+    last = MajoranaTableau.from_circuit(write(1, UNITARY, modes, qubits, length=300)).then(
+        MajoranaTableau(0, qubits)
+    )
+    a = last.then(MajoranaTableau.random(modes, 1)).then(last)
+    b = MajoranaTableau.random(modes, 2).then(last).then(a)
+    theirs = a.to_stim()
+    assert a.then(b).to_stim() == theirs.then(b.to_stim())
+    assert a.inverse().to_stim() == theirs.inverse()
+    assert a**0 == MajoranaTableau() != a
+    assert pickle.loads(pickle.dumps(a)) == a
+
+
+def test_a_wide_random_tableau_has_no_bias_in_any_block():
+    """Columns are drawn a slab at a time."""
+    tableau, bits = MajoranaTableau.random(600, seed=1), np.zeros((1200, 1200))
+    for j in range(1200):
+        bits[j, list(tableau(MajoranaString(f"g{j}")).majoranas)] = 1
+    assert np.array_equal(bits @ bits.T % 2, np.eye(1200))
+    assert_rates(bits.reshape(12, 100, 12, 100).sum(axis=(1, 3)).ravel().tolist(), 10_000, 0.5)
+
+
+@given(circuits(UNITARY, max_modes=4))
+def test_a_tableau_is_made_from_the_images_of_its_majoranas(text):
+    tableau = MajoranaTableau.from_circuit(text)
+    assert MajoranaTableau.from_images(tableau(f"g{j}") for j in range(2 * tableau.num_modes)) == tableau
+
+
+def test_many_images_and_even_ones_are_taken():
+    tableau = MajoranaTableau.from_circuit("ROT g3").then(MajoranaTableau.random(130, seed=1))
+    assert MajoranaTableau.from_images([tableau(f"g{j}") for j in range(260)]) == tableau
+    assert str(MajoranaTableau.from_images(["g0*g1", "-g0"])) == "g0 -> g0*g1\ng1 -> -g0"
+
+
+@pytest.mark.parametrize(
+    ("images", "words"),
+    [
+        (["g0", "g1", "g2", "g0*g1*g3"], r"Images 0 \(g0\) and 3 \(g0\*g1\*g3\) commute"),
+        (["g0", "g0"], "commute"),
+        (["I", "g0"], "commute"),
+        (["g0", "i*g1"], "Image 1 .* not Hermitian"),
+        (["g0", "g2"], "beyond g0 to g1"),
+        (["g0", "g1*X0"], "beyond g0 to g1"),
+        (["g0"], "must be even"),
+    ],
+)
+def test_bad_images_are_named(images, words):
+    with pytest.raises(ValueError, match=words):
+        MajoranaTableau.from_images(images)
+
+
+def test_images_in_no_order_are_refused():
+    for images in ({"g0": "-g1", "g1": "g0"}, {"g0", "g1"}, "g0"):
+        with pytest.raises(TypeError, match="as a list"):
+            MajoranaTableau.from_images(images)
+
+
+def test_products_and_inverses_take_less_than_four_bits_for_each_one_held():
+    MajoranaTableau.random(200, seed=1).inverse()
+    tracemalloc.start()
+    try:
+        tableau = MajoranaTableau.random(1023, seed=1)
+        tableau.then(tableau.inverse())
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 4 * 2048**2 / 8 + 2**18

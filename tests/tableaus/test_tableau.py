@@ -166,3 +166,55 @@ def test_bad_requests_say_why():
 def test_what_is_not_unitary_is_not_sent_on_to_the_other_tableau(line):
     with pytest.raises(fsim.NotSimulableError, match="line 2: a tableau needs a unitary circuit"):
         fsim.Tableau.from_circuit(f"HALF 0\n{line}")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_tableau_from_arrays_is_the_unitary_that_they_describe(seed):
+    rng, space = np.random.default_rng(seed), dense.space(3)
+    permutation = (2 * rng.permutation(3) + rng.integers(2, size=3))[:, None] ^ np.arange(2)
+    signs, phases = rng.choice([1, -1], 6), rng.uniform(-7, 7, 3)
+    unitary = fsim.Tableau.from_arrays(permutation.ravel(), signs, phases).to_unitary_matrix()
+    first = dense.exp_i(-sum(angle * n for angle, n in zip(phases, space.n, strict=True))) @ unitary
+    for g, image, sign in zip(space.g, permutation.ravel(), signs, strict=True):
+        np.testing.assert_allclose(first @ g @ dense.dagger(first), sign * space.g[image], atol=1e-9)
+    assert unitary[:, 0].sum() == 1
+
+
+@pytest.mark.parametrize("modes", [0, 1, 70, 5000])
+def test_the_three_arrays_give_the_tableau_back(modes):
+    tableau = fsim.Tableau.random(modes, seed=1)
+    assert fsim.Tableau.from_arrays(tableau.permutation, tableau.signs, tableau.phases) == tableau
+    assert fsim.Tableau.from_arrays(range(2 * modes)) == fsim.Tableau(modes)
+
+
+def test_a_permutation_of_modes_moves_creation_operators_and_fixes_the_vacuum():
+    p, space = [2, 0, 3, 1], dense.space(4)
+    unitary = fsim.Tableau.from_mode_permutation(p).to_unitary_matrix()
+    assert unitary[0, 0] == 1
+    for k in range(4):
+        np.testing.assert_allclose(unitary @ space.a[k] @ dense.dagger(unitary), space.a[p[k]])
+    with pytest.raises(ValueError, match=r"p\[0\] and p\[2\] are both 1"):
+        fsim.Tableau.from_mode_permutation([1, 0, 1])
+
+
+@pytest.mark.parametrize(
+    ("arrays", "error", "words"),
+    [
+        (([0, 0],), ValueError, "are both 0"),
+        (([0, -1],), ValueError, r"permutation\[1\] is -1"),
+        (([0, 2],), ValueError, "each of 0 to 1 once"),
+        (([0, 2, 1],), ValueError, "cannot have 3"),
+        (([0, 2, 1, 3],), ValueError, "g0 and g1.*MajoranaTableau.from_images"),
+        (([0.0, 1.0],), TypeError, "integers"),
+        (([[0, 1], [2]],), TypeError, "flat"),
+        (([0, 1], [1, 0]), ValueError, r"signs\[1\] is 0"),
+        (([0, 1], [True, True]), TypeError, "1 and -1"),
+        (([0, 1], [1]), ValueError, "needs 2"),
+        (([0, 1], None, [0, 0]), ValueError, "needs 1"),
+        (([0, 1], None, [np.nan]), ValueError, "finite"),
+        (([0, 1], None, [1j]), TypeError, "real"),
+    ],
+)
+def test_bad_arrays_are_explained(arrays, error, words):
+    with pytest.raises(error, match=words):
+        fsim.Tableau.from_arrays(*arrays)

@@ -1,26 +1,27 @@
-"""The stim.Tableau of a Clifford that acts on MajoranaStrings."""
+"""The stim.Tableau of a Majorana Clifford."""
 
-from collections.abc import Callable
-
+import numpy as np
 import stim
 
-from fsim._algebra.majorana_string import MajoranaString, string_from
 from fsim._base.memory import require_memory
+from fsim._binary_cliffords.images import Clifford
+from fsim._engines.stabilizer_kernel import split_row_parts
+from fsim._kernels import gf2
 
 
-def tableau_of(act: Callable[[MajoranaString], MajoranaString], modes: int, qubits: int) -> stim.Tableau:
-    """The Jordan-Wigner image of the unitary U, where `act(P)` is U P U†."""
-    require_memory(2 * (modes + qubits) ** 2, f"A stim.Tableau of {modes + qubits:,} qubits")
-    identity = stim.PauliString(modes + qubits)
-
-    def image(majoranas: tuple[int, ...] = (), paulis: tuple[tuple[int, str], ...] = ()) -> stim.PauliString:
-        return identity * act(string_from(0, majoranas, paulis)).to_stim(modes)
-
-    xs, zs, string = [], [], identity
-    for mode in range(modes):
-        xs.append(string * image((2 * mode,)))
-        zs.append(image((2 * mode, 2 * mode + 1)))
-        string = string * zs[-1]
-    xs += [image(paulis=((qubit, "X"),)) for qubit in range(qubits)]
-    zs += [image(paulis=((qubit, "Z"),)) for qubit in range(qubits)]
-    return stim.Tableau.from_conjugated_generators(xs=xs, zs=zs)
+def tableau_of(clifford: Clifford) -> stim.Tableau:
+    """The Jordan-Wigner image. The stabilizer engine's table holds it, with the hidden mode as its first column."""
+    sites = sum(clifford.layout)
+    require_memory(7 * sites**2, f"A stim.Tableau of {sites:,} qubits")
+    images, phases = clifford.undone_to_vacuum().site_images(clifford.layout)
+    arrays = {}
+    for name, first in (("x", 0), ("z", len(images) // 2)):
+        x, z = split_row_parts(images[first : first + sites])
+        # X Z is -i Y. On the hidden mode it is the factor that stands with an odd string, -i included.
+        ys = np.bitwise_count((x & z).view(np.uint64)).sum(axis=1, dtype=np.int64) - 2 * (x[:, 0] & 1)
+        arrays[f"{name}_signs"] = (phases[first : first + sites] - ys) % 4 == 2
+        for letter, part in (("x", x), ("z", z)):
+            arrays[f"{name}2{letter}"] = np.packbits(
+                gf2.unpack(part, sites + 1)[:, 1:], axis=1, bitorder="little"
+            )
+    return stim.Tableau.from_numpy(**arrays)
