@@ -46,6 +46,15 @@ def _stabilizer() -> int:
     return 0
 
 
+def _majorana_tableau() -> int:
+    generator, circuit = np.random.default_rng(1), fsim.Circuit()
+    for _ in range(4):
+        circuit.append("BRAID4", generator.permutation(2 * 16_384))
+    tableau = fsim.MajoranaTableau.from_circuit(circuit)
+    assert tableau.then(tableau.inverse())("g1*g2") == fsim.MajoranaString("g1*g2")
+    return 0
+
+
 def _gaussian() -> int:
     slater_circuit(2048, 8, neighbours=True)[0].compile_sampler(threads=2).sample(4)
     return 0
@@ -69,6 +78,7 @@ CASES: dict[str, tuple[Callable[[], int], int | None]] = {
     "permutation engine, 10^7 modes and 10^8 gates, beyond the circuit": (_permutation, 1000),
     "pairing engine, 10^7 modes and 10^8 braids, beyond the circuit": (_pairing, 1000),
     "stabilizer engine, 32,768 modes": (_stabilizer, 1500),
+    "a `MajoranaTableau` of 16,384 modes, its inverse and their product": (_majorana_tableau, 600),
     "Gaussian engine, 2,048 modes on two threads": (_gaussian, 500),
     "tapering two million strings": (_tapering, 2000),
     "`fsim detect`, 10^6 shots": (lambda: _streaming(10**6), None),

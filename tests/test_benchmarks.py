@@ -10,7 +10,7 @@ import pytest
 
 import benchmarks
 import fsim
-from benchmarks import bulk, catalogue, harness, headline, report, sampling, tableaus
+from benchmarks import bulk, catalogue, harness, headline, report, sampling, stabilizer_states, tableaus
 
 MODULES = [f"benchmarks.{module.name}" for module in pkgutil.iter_modules(benchmarks.__path__)]
 
@@ -118,3 +118,14 @@ def test_the_readme_quotes_the_smaller_of_the_streamed_and_array_ratios():
     stem = "surface detectors, d = 11"
     rows = [row(f"{stem}, streamed", 9), row(f"{stem}, array", 6), row(f"{stem}, noise 0.01, array", 2)]
     assert [ratio for _, _, ratio in headline.headlines(rows)] == [6]
+
+
+@pytest.mark.parametrize(
+    "row", [row for row in stabilizer_states.WORKLOADS if "16 " in row.name], ids=lambda row: row.name
+)
+def test_the_rows_of_tableaus_agree_with_their_peers(row, monkeypatch):
+    for module in row.needs:
+        pytest.importorskip(module)
+    monkeypatch.setattr(stabilizer_states, "_CALLS", {})
+    monkeypatch.setattr(stabilizer_states, "_QUICK_CALLS", 1)
+    assert measured(row.prepare(True))["peers"][0]["name"] == "stim"
