@@ -55,6 +55,7 @@ nav:
       - Any angle: any-angle.md
       - Magic states and interactions: magic.md
       - States and entanglement: entanglement.md
+      - Stabilizer states: stabilizer-states.md
       - Mixed states and purification: purification.md
       - A density from shadows: shadows.md
       - Hubbard dynamics: hubbard.md
