@@ -46,4 +46,4 @@ def _hash_seed(key: Key, number: int, words: Words) -> None:
 def child_key(key: Key, number: int) -> Key:
     words = np.zeros(2 * _POOL, np.int64)
     _hash_seed(key, number, words)
-    return tuple(words.tolist()[_POOL:])
+    return tuple(words[_POOL:].tolist())

@@ -61,7 +61,7 @@ def graph_of(state: StabilizerState, size: Layout) -> Graph:
     choices = np.ascontiguousarray(matrix[columns - sites :, gf2.words_for(beyond) :])
     labels = (2 * order).astype(np.int32)
     found = products(choices, np.zeros(sites, np.uint8), images, phases, PAULI_PHASES, labels, x.shape[1])[1]
-    return Graph(choices[:, middle // 64 :].copy(), -found & 3, fixed)
+    return Graph(choices[:, middle // 64 :].copy(), -found & np.uint8(3), fixed)
 
 
 def first_bits(graph: Graph) -> Bools:
