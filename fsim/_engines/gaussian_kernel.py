@@ -4,10 +4,11 @@ The state is its covariance matrix: see `covariance.py`.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fsim._base.arrays import Floats, Indices, Struct
+from fsim._base.arrays import Bytes, Floats, Indices, Struct
 from fsim._engines.covariance import (
     CovarianceMatrix,
     add_wedge,
@@ -143,6 +144,46 @@ def _measure(program: Program, labels: Indices, state: CovarianceMatrix, string:
 @kernel
 def run(program: Program, labels: Indices, state: CovarianceMatrix, shot: Shot) -> int:
     return interpret(program, labels, state, shot, _evolve, _measure)
+
+
+class Weighed(NamedTuple):
+    """A state whose measurements are given their outcomes, by a draw of 0 for the bit 1 and of 1 for the bit 0."""
+
+    matrix: CovarianceMatrix
+    unrecorded: Bytes  # For each string, whether a reset measures it. Its outcome must be determined.
+    logarithm: Floats  # log2 of the probability of the outcomes so far.
+
+
+@inlined
+def _evolve_weighed(program: Program, labels: Indices, state: Weighed, op: Struct, string: int) -> bool:
+    return _evolve(program, labels, state.matrix, op, string)
+
+
+@subroutine
+def _measure_weighed(program: Program, labels: Indices, state: Weighed, string: int, draw: float) -> int:
+    """Refuses an outcome that is impossible, and a reset whose outcome is not determined."""
+    start, stop = span(program, string)
+    if stop - start != 2:
+        return REFUSED
+    a, b, sign = _slots(program, labels, string)
+    rare = _rarer_probability(state.matrix, a, b)
+    likely_bit = int(sign * entry(state.matrix.lower, a, b) < 0)
+    if state.unrecorded[string] and rare:
+        return REFUSED
+    bit = likely_bit if state.unrecorded[string] else int(draw < 0.5)
+    chance = 1 - rare if bit == likely_bit else rare
+    if not chance:
+        state.logarithm[0] = -math.inf
+        return REFUSED
+    state.logarithm[0] += math.log2(chance)
+    _collapse(state.matrix, a, b, sign * (1 - 2 * bit), chance)
+    return bit
+
+
+@subroutine
+def weigh(program: Program, labels: Indices, state: Weighed, shot: Shot) -> int:
+    """As `run`, with the outcomes given."""
+    return interpret(program, labels, state, shot, _evolve_weighed, _measure_weighed)
 
 
 @subroutine

@@ -20,13 +20,15 @@ from fsim._program.program import Program, site, string_power
 DRAW_AT_RANDOM = -1.0
 DRAW_LIKELIER = 0.5 + 1e-9
 DRAW_ONE, DRAW_ZERO = 0.0, 1.0
+# One of those two, by the bit that the record already holds where the outcome will go. It needs one spare bit.
+DRAW_AS_RECORDED = 2.0
 
 # What an engine's `measure` adds to a bit that was not determined, and what it returns instead of a bit if
 # the step is beyond it.
 UNDETERMINED = 2
 REFUSED = -1
 
-RECORDED, DETECTED, RANDOM_OUTCOMES = range(3)
+RECORDED, DETECTED, RANDOM_OUTCOMES, RANDOM_RESETS = range(4)
 
 
 # What `interpret` runs on every engine. An engine adds the gates that its `evolve` knows.
@@ -46,7 +48,7 @@ class Shot(NamedTuple):
     record: Bytes
     detectors: Bytes  # Left empty, with the observables, by a caller that wants neither.
     observables: Bytes
-    counts: Integers  # Indexed by RECORDED, DETECTED and RANDOM_OUTCOMES.
+    counts: Integers  # Indexed by RECORDED to RANDOM_RESETS. The last counts random outcomes that are not recorded.
     held: Integers  # Waiting phases whose sign depends on the shot, by slot.
     passes_left: Integers
     halt: Bytes
@@ -57,7 +59,7 @@ _NO_BYTES = np.zeros(0, np.uint8)
 
 def new_shot(stream: Words, draw: float, record: Bytes = _NO_BYTES) -> Shot:
     """A shot that writes to the start of `record`."""
-    counts, held, halt = np.zeros(3, np.int64), np.zeros(0, np.int64), np.zeros(1, np.uint8)
+    counts, held, halt = np.zeros(4, np.int64), np.zeros(0, np.int64), np.zeros(1, np.uint8)
     return Shot(stream, draw, record, _NO_BYTES, _NO_BYTES, counts, held, loop_counters(), halt)
 
 
@@ -68,7 +70,9 @@ def seed_stream(stream: Words, key: Key, block: int) -> None:
 
 @inlined
 def next_draw(shot: Shot) -> float:
-    return uniform(shot.stream) if shot.draw < 0 else shot.draw
+    if shot.draw < 0:
+        return uniform(shot.stream)
+    return 1.0 - shot.record[shot.counts[RECORDED]] if shot.draw == DRAW_AS_RECORDED else shot.draw
 
 
 @subroutine
@@ -159,7 +163,9 @@ def conclude(program: Program, labels: Indices, op: Struct, string: int, outcome
     bit = outcome & 1
     if op["code"] != Op.MEASURE and bit != string_power(program, string + 1) >> 1:  # The site holds a 1.
         apply_string(program, labels, string + 1)
-    if op["code"] != Op.RESET:
+    if op["code"] == Op.RESET:
+        shot.counts[RANDOM_RESETS] += outcome >> 1
+    else:
         if op["probability"] > 0 and shot.draw < 0:
             bit ^= happens(shot.stream, float(op["probability"]))
         shot.record[shot.counts[RECORDED]] = bit

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 
 import fsim
-from fsim._sampling.near_clifford import planning, recording
+from fsim._sampling.near_clifford import recording
 from tests.support import dense
 from tests.support.checks import assert_follows
 from tests.support.circuits import CLIFFORD, DETECTING, HERALDS, MAGIC, NOISE, circuits, seeds, write
+from tests.support.schedules import always_reorder
 from tests.support.states import assert_in_branch, run_by_lines
 
 PURE = [*CLIFFORD, *MAGIC, *MAGIC, "measure", "measure", "loop"]
@@ -61,7 +62,7 @@ def test_detectors_follow_the_density_matrix_with_and_without_a_mask(text):
 @given(any_circuit([*EVERYTHING, "measure", "feedback"], max_bits=3, measure_all=True))
 def test_reordered_measurements_and_shortened_parities_keep_the_distribution(text):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(planning.Planning, "_best_schedule", lambda self: self._schedule(3))
+        always_reorder(patch, 3)
         patch.setattr(recording, "_LONGEST_PARITY", 1)
         shots = fsim.Circuit(text).compile_sampler(seed=3).sample(20_000)
     assert_follows(shots, dense.distribution(text))

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 
 import fsim
 from fsim._engines.near_clifford import agenda, mirror, state
-from fsim._sampling.near_clifford import planning
 from tests.engines.test_near_clifford import EVERYTHING, NO_HIDDEN_BITS, any_circuit
 from tests.support import dense
 from tests.support.checks import assert_follows, assert_rates
 from tests.support.circuits import MAGIC, seeds
+from tests.support.schedules import always_reorder
 from tests.support.states import assert_in_branch, run_by_lines
 
 
@@ -91,7 +91,7 @@ def crowd(patch, seed):
 def test_a_backlog_keeps_the_distribution(text, seed):
     with pytest.MonkeyPatch.context() as patch:
         crowd(patch, seed)
-        patch.setattr(planning.Planning, "_best_schedule", lambda self: self._schedule(seed % 3))
+        always_reorder(patch, seed % 3)
         shots = fsim.Circuit(text).compile_sampler(seed=3).sample(20_000)
     assert_follows(shots, dense.distribution(text))
 

@@ -42,7 +42,7 @@ class Agenda:
     """
 
     def __init__(self, basis: Basis, lookahead: int = 0, narrow: int = NARROW) -> None:
-        self.basis, self._lookahead, self._narrow = basis, lookahead, narrow
+        self.basis, self.lookahead, self.narrow = basis, lookahead, narrow
         self._backlog = Backlog()  # All of it comes before all the items.
         # By key: what each measurement adds to the bit that the Clifford part recorded.
         self.outcomes: dict[int, Sign] = {}
@@ -203,7 +203,7 @@ class Agenda:
 
     def _stays_narrow(self) -> bool:
         """Whether all the waiting rotations could run, and make no vector wide that is not so already."""
-        most = max(self._narrow, self.basis.vectors.width())
+        most = max(self.narrow, self.basis.vectors.width())
         if len(self.basis.xs.strings) <= most:
             return True
         trial = self.basis.copy(self.basis.vectors.copy_as(Vectors))
@@ -245,12 +245,12 @@ class Agenda:
             self.basis.add_qubit()
         elif event.kind == _FEEDBACK and event.key in self.outcomes:
             self._feed_back(event, self._waiting)
-        elif event.kind == _MEASUREMENT and not self._lookahead:
+        elif event.kind == _MEASUREMENT and not self.lookahead:
             self.clear_way_for(event.string)
             self._measure(event, event.string)
         elif event.kind in (_FEEDBACK, _MEASUREMENT):
             self._enter(Item(event, event.string, {}))
-            if len(self._number_of_key) > self._lookahead:
+            if len(self._number_of_key) > self.lookahead:
                 self._run_cheapest_measurement()
         else:
             self._add_rotation(event)

@@ -24,6 +24,7 @@ from fsim._engines.near_clifford.from_gaussian import preparation
 from fsim._engines.near_clifford.mirror import MIRRORED_OPS, Mirroring, events_of, rotation_count
 from fsim._engines.near_clifford.vectors import Amplitudes, TooWide, Vectors
 from fsim._engines.near_clifford.width import excess, run_within_memory
+from fsim._engines.relations import Relations, relations_of
 from fsim._engines.restriction import Restriction, even_products
 from fsim._engines.stabilizer_kernel import column_at
 from fsim._engines.stabilizer_state import StabilizerState
@@ -41,11 +42,12 @@ from fsim._stored import Data
 _CHUNKS_AT_ONCE = 64  # A run holds the events of no more chunks than these, however long it is.
 # A run that has added so many rotations to the backlog needs room for all of its own.
 _LONG_BACKLOG = 1 << 15
+_TINY = 10  # With no more mirror qubits than these, running a rotation costs about as much as keeping it.
 _WHOLE_BITS = 1e-12  # An entropy this close to a whole number is that number.
 
 
 @contextmanager
-def _answering() -> Iterator[None]:
+def answering() -> Iterator[None]:
     try:
         yield
     except TooWide as error:
@@ -159,7 +161,7 @@ class NearCliffordState(State):
         x, z, phases = self._tableau.images(strings)
         values, inside = np.zeros(string_count(strings)), np.flatnonzero(~self._outside(x).any(axis=1))
         agenda, most = self._agenda_copy(), NARROW
-        with _answering():
+        with answering():
             for at, string in zip(inside, self._on_mirror(x[inside], z[inside], phases[inside]), strict=True):
                 vectors = agenda.basis.vectors
                 if vectors.peak > most:  # Rotations that one string needed would only widen the next one's.
@@ -167,6 +169,22 @@ class NearCliffordState(State):
                 values[at] = _expectation(agenda, string)
         self._keep(agenda)
         return values + 0.0
+
+    def related(self, strings: Program) -> tuple[Relations, list[Pauli], Agenda]:
+        """How some commuting strings are related, their products on the mirror qubits, and the state of those."""
+        images = self._tableau.images(strings)
+        relations = relations_of(images, self._outside(images[0]))
+        return relations, self._on_mirror(relations.x, relations.z, relations.phases), self._agenda_copy()
+
+    def catch_up(self) -> bool:
+        """If the state is tiny, run the rotations that wait, so that its copies need not. Return whether it is."""
+        if len(self._positions) > _TINY:
+            return False
+        if any(self._agenda.waiting()):
+            agenda = self._agenda_copy()
+            agenda.run_all()
+            self._agenda = agenda
+        return True
 
     def covariance(self, modes: int) -> Floats:
         require_memory(32 * modes**2, f"The covariance matrix of {modes:,} modes")
@@ -210,7 +228,7 @@ class NearCliffordState(State):
 
     def _shown_by(self, strings: list[Pauli], supports: Bools) -> Restriction:
         agenda = self._agenda_copy()
-        with _answering():
+        with answering():
             for string in strings:
                 agenda.clear_way_for(string)
             return restriction_of(agenda.basis, strings, supports)
@@ -230,7 +248,7 @@ class NearCliffordState(State):
         # Rotations by no angle mirror every column that the sites reach.
         whole.run_noiselessly(program._replace(ops=make_ops(Op.ROTATION, stop=len(strings))))
         images, agenda = whole._on_mirror(*whole._tableau.images(program)), whole._agenda
-        with _answering():
+        with answering():
             agenda.run_all()
             return regions.vector_in_basis(agenda.basis, images)
 
@@ -248,7 +266,7 @@ class NearCliffordState(State):
     def as_stabilizer_state(self) -> StabilizerState | None:
         """The same state, if the angles and outcomes have happened to make it a stabilizer state."""
         agenda = self._agenda_copy()
-        with _answering():
+        with answering():
             agenda.run_all()
         basis = agenda.basis
         if not regions.retire_stabilizers(basis):

@@ -75,20 +75,20 @@ class Vectors:
     def width(self) -> int:
         return max((len(component.columns) for component in self.components.values()), default=0)
 
-    def _note_width(self, width: int) -> None:
+    def note_width(self, width: int) -> None:
         if width > self.peak:
             self.peak, self.peak_op = width, self.op
         self.work += 2.0 ** min(width, 900)
 
     def activate(self, column: int) -> None:
         """Add a column in |0>."""
-        self._note_width(1)
+        self.note_width(1)
         self.components[column] = Component([column], self.new_content())
 
     def gather(self, columns: int) -> Component:
         """Join the components that hold a mask of columns. The widest keeps the low bits of the index."""
         *others, widest = sorted(self.distinct(columns), key=lambda component: len(component.columns))
-        self._note_width(len(widest.columns) + sum(len(other.columns) for other in others))
+        self.note_width(len(widest.columns) + sum(len(other.columns) for other in others))
         for other in others:
             self.join(widest, other)
             widest.columns += other.columns
@@ -155,10 +155,10 @@ class Amplitudes(Vectors):
             component.content.flags.writeable = False
         return self.copy_as(type(self))
 
-    def _note_width(self, width: int) -> None:
+    def note_width(self, width: int) -> None:
         if width > self.peak and not fits_width(width):
             raise TooWide(width, self.op, is_peak=False)
-        super()._note_width(width)
+        super().note_width(width)
 
     @staticmethod
     def _own(component: Component) -> Complexes:

@@ -67,7 +67,7 @@ def _record_space(plan: Plan, most_rank: int) -> tuple[Words, Integers]:
     return basis[: len(pivots)], pivots
 
 
-def _space_of(basis: Words, free: Integers, columns: int) -> Space:
+def space_of(basis: Words, free: Integers, columns: int) -> Space:
     bound = np.setdiff1d(np.arange(columns), free)
     dependence: Bools = gf2.unpack(basis, columns)[:, bound].T
     parents = free[np.nonzero(dependence)[1]].astype(np.int32)
@@ -80,14 +80,25 @@ def _search_nanoseconds(by_frames: Method, rank: int) -> float:
     return by_frames.nanoseconds(rank + SURPLUS) + rank * by_frames.columns * (3 + rank / 256)
 
 
-class AffineSpace(Method):
-    """Draw the free bits of a noiseless record, and work the others out from them."""
+class UniformShots(Method):
+    """Draw the free bits, work the others out from them, and add the packed bits `base`."""
+
+    def __init__(self, space: Space, base: Words) -> None:
+        self._space, self._base, self.columns = space, base, len(space.free) + len(space.bound)
+        self.block_nanoseconds = (10 + TRANSPOSE_NANOSECONDS) * self.columns + 2 * len(space.parents)
+        self.worker_bytes = SLAB_BYTES * self.columns
+
+    def filler(self) -> Filler:
+        slabs, stream = new_slabs(self.columns), new_stream()
+        return lambda key, block, out, halt: _sample(self._space, slabs, stream, self._base, key, block, out)
+
+
+class AffineSpace(UniformShots):
+    """The records of a noiseless circuit."""
 
     def __init__(self, plan: Plan, space: Space | None = None) -> None:
-        self._base, self.columns = plan.reference().packed(), plan.totals.measurements
-        self._space = _space_of(*record_space(plan), self.columns) if space is None else space
-        self.block_nanoseconds = (10 + TRANSPOSE_NANOSECONDS) * self.columns + 2 * len(self._space.parents)
-        self.worker_bytes = SLAB_BYTES * self.columns
+        base = plan.reference().packed()
+        super().__init__(space or space_of(*record_space(plan), plan.totals.measurements), base)
 
     @classmethod
     def beside_reference(cls, plan: Plan, shots: int) -> Self | None:
@@ -106,7 +117,7 @@ class AffineSpace(Method):
         ):
             return None
         with ThreadPoolExecutor(1) as pool:
-            space = pool.submit(lambda: _space_of(*_record_space(plan, columns), columns))
+            space = pool.submit(lambda: space_of(*_record_space(plan, columns), columns))
             plan.reference()
             return cls(plan, space.result())
 
@@ -116,7 +127,3 @@ class AffineSpace(Method):
 
     def beats(self, rival: Method, shots: int) -> bool:
         return self.block_nanoseconds < rival.block_nanoseconds
-
-    def filler(self) -> Filler:
-        slabs, stream = new_slabs(self.columns), new_stream()
-        return lambda key, block, out, halt: _sample(self._space, slabs, stream, self._base, key, block, out)

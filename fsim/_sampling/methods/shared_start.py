@@ -8,7 +8,7 @@ from fsim._base.arrays import Bytes, Floats, Indices, Integers
 from fsim._engines import gaussian_kernel
 from fsim._engines.covariance import CovarianceMatrix
 from fsim._engines.gaussian_state import GaussianState
-from fsim._kernels.compiling import kernel
+from fsim._kernels.compiling import inlined, kernel
 from fsim._kernels.random import Key, start_stream
 from fsim._kernels.simd import halted
 from fsim._program.interpreter import DRAW_AT_RANDOM, DRAW_LIKELIER, Shot
@@ -28,6 +28,16 @@ class Start(NamedTuple):
     base: Bytes
 
 
+@inlined
+def restart(start: Start, labels: Indices, state: CovarianceMatrix) -> None:
+    for at in range(len(state.lower)):
+        state.lower[at] = start.lower[at]
+    for at in range(len(state.upkeep)):
+        state.upkeep[at] = start.upkeep[at]
+    for at in range(len(labels)):
+        labels[at] = start.labels[at]
+
+
 @kernel
 def _sample(
     program: Program,
@@ -45,12 +55,7 @@ def _sample(
         if halted(shot.halt):
             break
         start_stream(shot.stream, key, block + index)
-        for at in range(len(state.lower)):
-            state.lower[at] = start.lower[at]
-        for at in range(len(state.upkeep)):
-            state.upkeep[at] = start.upkeep[at]
-        for at in range(len(labels)):
-            labels[at] = start.labels[at]
+        restart(start, labels, state)
         for at in range(len(shot.observables)):
             shot.observables[at] = 0
         for at in range(len(shot.counts)):
@@ -78,22 +83,22 @@ def _split(program: Program) -> tuple[Program, Program]:
 class SharedStart(Method):
     block = 1
 
-    def __init__(self, plan: Plan, detect: bool) -> None:
+    def __init__(self, plan: Plan, detect: bool, state: GaussianState | None = None) -> None:
+        """Shots start from the vacuum, or from a state on the plan's layout."""
         self._plan, self._detect = plan, detect
-        self._opening, self._rest = _split(plan.program)
+        self._opening, self.rest = _split(plan.program)
         self.columns = plan.columns(detect)
         self.worker_bytes = GaussianState.bytes_for(plan.layout) + plan.totals.measurements + self.columns
         self.block_nanoseconds = self.worker_bytes / 10 + GaussianState.nanoseconds(
-            plan.layout, work_of(self._rest)
+            plan.layout, work_of(self.rest)
         )
-        self._start = self._run_opening()
+        self.start = self._run_opening(GaussianState(plan.layout) if state is None else state.copy())
 
-    def _run_opening(self) -> Start:
-        state = GaussianState(self._plan.layout)
+    def _run_opening(self, state: GaussianState) -> Start:
         shot, results = self._plan.new_shot(DRAW_LIKELIER, self._detect)
         state.run(self._opening, shot, work_of(self._opening))
         if self._detect:
-            state.copy().run(self._rest, shot, work_of(self._rest))
+            state.copy().run(self.rest, shot, work_of(self.rest))
         base = np.packbits(results if self._detect else np.zeros_like(results), bitorder="little")
         return Start(state.labels, state.matrix.lower, state.matrix.upkeep, base)
 
@@ -103,8 +108,8 @@ class SharedStart(Method):
 
         def fill(key: Key, block: int, out: Bytes, halt: Bytes) -> None:
             status = _sample(
-                self._rest,
-                self._start,
+                self.rest,
+                self.start,
                 state.labels,
                 state.matrix,
                 shot._replace(halt=halt),
@@ -113,6 +118,6 @@ class SharedStart(Method):
                 block,
                 out,
             )
-            state.coverage.require_finished(status, self._rest.ops)
+            state.coverage.require_finished(status, self.rest.ops)
 
         return fill

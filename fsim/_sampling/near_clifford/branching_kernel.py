@@ -6,8 +6,11 @@ each step where a sign or an outcome differs. The smaller part goes on, and the 
 If there is no room for a copy, it later starts the task afresh.
 
 A shot's draws depend on its seed and the step alone. So neither the grouping nor the room changes a sample.
+
+With room for `logarithms`, a script draws nothing. It tells how likely the outcomes are that its lines give it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,13 +31,15 @@ from fsim._kernels.simd import halted, shift_down
 
 # The kinds of step. A step's string is X^x Z^z, where x and z are masks of the index of a vector.
 # NEW      start the vector in `buffer` as |0>
+# LOAD     start it as the `z` amplitudes from `loaded[x]` on
 # JOIN     make it the tensor product with the vector in `other`, whose bits go on top
 # SIGN     a value: the parity of the `sources` and of the bit in `column`, if that is not -1
 # ROTATE   by the sum of the angles of the `terms` SIGN steps before it, each negated where its value is 1
 # TWICE    two such rotations, about X^x by `other` SIGN steps, and about X^z by the `terms` that follow those
-# MEASURE  a value: the outcome. With a `letter`, the string has that on the one qubit in `other`, which goes
+# MEASURE  a value: the outcome. With a `letter`, the string has that on the one qubit in `other`, which goes.
+#          With a term, the outcome is given: it is the SIGN before it, negated if the angle of that is negative
 # CHECK    if the detector in `column` is masked, discard the shots in which it and the `sources` are odd
-NEW, JOIN, SIGN, ROTATE, MEASURE, CHECK, TWICE = range(7)
+NEW, JOIN, SIGN, ROTATE, MEASURE, CHECK, TWICE, LOAD = range(8)
 
 _PARITY = [(name, np.int64) for name in ("column", "first_source", "last_source")]
 STEP = np.dtype(
@@ -51,7 +56,10 @@ EXPORT = np.dtype(_PARITY)
 TASK = np.dtype([(name, np.int64) for name in ("step", "export", "buffer", "column")])
 # A group that waits at a step with this value, and at a measurement with this weight. `saved` may be -1.
 WAITING = np.dtype(
-    [*((name, np.int64) for name in ("low", "high", "step", "value", "saved")), ("weight", np.float64)]
+    [
+        *((name, np.int64) for name in ("low", "high", "step", "value", "saved")),
+        *((name, np.float64) for name in ("weight", "logarithm")),
+    ]
 )
 
 _DISCARDED = -1
@@ -65,6 +73,7 @@ class Script(NamedTuple):
     exports: Structs
     tasks: Structs
     starts: Integers  # Where each buffer's vector lies in `floats`.
+    loaded: Floats
     base: Words  # What is added to the results of every line.
     masked: Words  # The detectors that discard a shot.
     masked_at_once: Words  # Those of them that no task adds to.
@@ -84,6 +93,10 @@ class Scratch(NamedTuple):
     saved: Floats
     waiting: Structs
     stream: Words
+    logarithms: (
+        Floats  # Empty for shots that are drawn. Otherwise each gains log2 of its outcomes' probability.
+    )
+    undetermined: Integers  # Then this is set to any step whose outcome is neither given nor determined.
 
 
 @inlined
@@ -301,6 +314,14 @@ def _conclude(script: Script, scratch: Scratch, index: int, value: int, weight: 
 
 
 @subroutine
+def _note_undetermined(scratch: Scratch, low: int, high: int, step: int) -> None:
+    """A shot that an earlier task found impossible may have met anything."""
+    for at in range(low, high):
+        if scratch.logarithms[scratch.order[at]] > -math.inf:
+            scratch.undetermined[0] = step
+
+
+@subroutine
 def _run_task(script: Script, scratch: Scratch, task: int, count: int, halt: Bytes) -> None:
     floats, sizes, starts, order = scratch.floats, scratch.sizes, script.starts, scratch.order
     first, last = script.tasks[task]["step"], script.tasks[task + 1]["step"]
@@ -310,11 +331,11 @@ def _run_task(script: Script, scratch: Scratch, task: int, count: int, halt: Byt
     while depth:
         depth -= 1
         group, index = scratch.waiting[depth], first
-        low, high = group["low"], group["high"]
+        low, high, logarithm = group["low"], group["high"], 0.0
         _restore(script, scratch, task, group["saved"])
         if group["saved"] >= 0:
             _conclude(script, scratch, group["step"], group["value"], group["weight"])
-            index, used = group["step"] + 1, group["saved"]
+            index, used, logarithm = group["step"] + 1, group["saved"], group["logarithm"]
         while index < last and low < high:
             if halted(halt):
                 return
@@ -325,8 +346,17 @@ def _run_task(script: Script, scratch: Scratch, task: int, count: int, halt: Byt
                 middle, lower, lower_weight, upper_weight = high, 0, 1.0, 1.0
                 if kind == MEASURE:
                     lower_weight, upper_weight = _weigh(script, scratch, step)
-                    if not lower_weight:
+                    if step["terms"]:
+                        given = scratch.values[index - 1] ^ (script.steps[index - 1]["sin"] < 0)
+                        chance = (upper_weight if given else lower_weight) / (lower_weight + upper_weight)
+                        if not chance:
+                            logarithm = -math.inf
+                            break
+                        middle, logarithm = low if given else high, logarithm + math.log2(chance)
+                    elif not lower_weight:
                         middle = low
+                    elif upper_weight and len(scratch.logarithms):
+                        _note_undetermined(scratch, low, high, index)
                     elif upper_weight:
                         chance = upper_weight / (lower_weight + upper_weight)
                         middle = _draw_outcomes(scratch, low, high, index, chance)
@@ -342,6 +372,7 @@ def _run_task(script: Script, scratch: Scratch, task: int, count: int, halt: Byt
                     group["low"], group["high"] = (middle, high) if takes_lower else (low, middle)
                     group["step"], group["value"] = index, lower ^ takes_lower
                     group["weight"] = upper_weight if takes_lower else lower_weight
+                    group["logarithm"] = logarithm
                     group["saved"], used, depth = used if end >= 0 else -1, max(used, end), depth + 1
                     low, high = (low, middle) if takes_lower else (middle, high)
                 if kind == SIGN:
@@ -354,6 +385,9 @@ def _run_task(script: Script, scratch: Scratch, task: int, count: int, halt: Byt
             elif kind == NEW:
                 store_floats(floats, starts[buffer], floats_of(1.0, 0.0, 0.0, 0.0))
                 sizes[buffer] = 2
+            elif kind == LOAD:
+                _copy(script.loaded, step["x"], floats, starts[buffer], step["z"])
+                sizes[buffer] = step["z"]
             elif kind == JOIN:
                 other = step["other"]
                 _join(floats, starts[buffer], sizes[buffer], starts[other], sizes[other])
@@ -362,6 +396,9 @@ def _run_task(script: Script, scratch: Scratch, task: int, count: int, halt: Byt
                 high = _discard(script, scratch, low, high, column, _parity(script, scratch, step))
             index += 1
         _export(script, scratch, task, low, high)
+        if logarithm:
+            for at in range(low, high):
+                scratch.logarithms[order[at]] += logarithm
 
 
 @kernel

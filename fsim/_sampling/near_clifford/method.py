@@ -10,7 +10,9 @@ from fsim._base.memory import fits
 from fsim._kernels.random import Key, new_stream
 from fsim._sampling.methods.method import Filler, Method
 from fsim._sampling.near_clifford import branching_kernel
+from fsim._sampling.near_clifford.branching_kernel import Scratch, Script
 from fsim._sampling.near_clifford.planning import Planning, packed_columns
+from fsim._sampling.near_clifford.script import ScriptWriter
 from fsim._sampling.plan import Plan
 
 # A large block shares more, and a small one keeps its lines in cache and gives more threads work.
@@ -27,18 +29,47 @@ def _power_of_two_below(count: float) -> int:
     return 1 << max(int(count).bit_length() - 1, 0)
 
 
-class SharedHistories(Method):
-    """Draw the noise with the stand-in, and then run each history that occurs once."""
+def most_shots(script: Script, at_least: int = 1) -> int:
+    """The most shots that a block may have, which is `at_least` even if their lines do not fit in the cache."""
+    return min(max(_LINE_BYTES // (8 * max(script.line_words, 1)), at_least), _MOST_SHOTS)
+
+
+def saved_floats(script: Script, floats: int) -> int:
+    """The room for the vectors of groups that wait, if those of one task take so many floats."""
+    one_copy = floats + 4 * int(np.diff(script.tasks["buffer"]).max(initial=0))
+    saved = min(_SPLITS_SAVED * one_copy, max(_SAVED_BYTES // 8, 4 * one_copy))
+    while saved > 2 * one_copy + 1024 and not fits(8 * (saved + 2 * one_copy)):
+        saved -= one_copy
+    return saved
+
+
+def new_scratch(script: Script, shots: int, floats: int, saved: int, weighs: bool = False) -> Scratch:
+    return Scratch(
+        lines=aligned_zeros(shots * script.line_words),
+        seeds=np.empty(shots, np.int64),
+        order=np.empty(shots, np.int32),
+        spare=np.empty(shots, np.int32),
+        ranks=np.empty(shots, np.uint8),
+        offsets=np.empty(256, np.int64),
+        values=np.zeros(len(script.steps), np.uint8),
+        sizes=np.zeros(len(script.starts), np.int64),
+        floats=aligned_zeros(floats).view(np.float64),
+        saved=aligned_zeros(saved).view(np.float64),
+        waiting=np.zeros(_SPLITS + 1, branching_kernel.WAITING),
+        stream=new_stream(),
+        logarithms=np.zeros(shots * weighs),
+        undetermined=np.full(1, -1),
+    )
+
+
+class ScriptedShots(Method):
+    """Fill the shots' lines by the method that `choose(shots)` gives, and then run each history that occurs once."""
 
     def __init__(
-        self, plan: Plan, detect: bool, chooser_for: Callable[[Plan], Callable[[int], Method]]
+        self, script: Script, writer: ScriptWriter, columns: int, width: int, choose: Callable[[int], Method]
     ) -> None:
-        planning = Planning(plan, detect)
-        self.columns, self.active_width = plan.columns(detect), planning.width
-        self._script, writer = planning.script, planning.writer
-        self._floats, self._dependent = writer.floats, writer.dependent
-        self._costs = writer.costs
-        self._choose = chooser_for(planning.stand_in)
+        self._script, self.columns, self.active_width, self._choose = script, columns, width, choose
+        self._floats, self._dependent, self._costs = writer.floats, writer.dependent, writer.costs
 
     def _most_nanoseconds(self, block: int) -> float:
         """The time that a block spends on amplitudes, if its shots' histories part wherever they can."""
@@ -46,8 +77,7 @@ class SharedHistories(Method):
 
     def _block_for(self, shots: int) -> int:
         """The shots of a block, a power of two. Halving it gives more threads work, but repeats shared histories."""
-        room = max(_LINE_BYTES // (8 * max(self._script.line_words, 1)), self._noise.block)
-        block = _power_of_two_below(min(room, _MOST_SHOTS, 2 * shots))
+        block = _power_of_two_below(min(most_shots(self._script, self._noise.block), 2 * shots))
         most_a_shot = _MOST_REPEATED * self._most_nanoseconds(block) / block
         while block * _BLOCKS_A_CALL > 2 * shots and block > 1:
             halved = self._most_nanoseconds(block // 2)
@@ -66,11 +96,7 @@ class SharedHistories(Method):
         self.block = self._block_for(shots)
         shared = self._costs.sum() + self._most_nanoseconds(self.block) * _TYPICAL_SHARE
         self.block_nanoseconds = self._noise.nanoseconds(self.block) + 20 * self.block + float(shared)
-        buffers = int(np.diff(self._script.tasks["buffer"]).max(initial=0))
-        one_copy = self._floats + 4 * buffers
-        self._saved = min(_SPLITS_SAVED * one_copy, max(_SAVED_BYTES // 8, 4 * one_copy))
-        while self._saved > 2 * one_copy + 1024 and not fits(8 * (self._saved + 2 * one_copy)):
-            self._saved -= one_copy
+        self._saved = saved_floats(self._script, self._floats)
         lines = self.block * (8 * self._script.line_words + 16)
         self.worker_bytes = self._noise.worker_bytes + lines + 8 * (self._floats + self._saved)
 
@@ -86,20 +112,7 @@ class SharedHistories(Method):
 
     def filler(self) -> Filler:
         script, draw_noise = self._script, self._noise.filler()
-        scratch = branching_kernel.Scratch(
-            lines=aligned_zeros(self.block * script.line_words),
-            seeds=np.empty(self.block, np.int64),
-            order=np.empty(self.block, np.int32),
-            spare=np.empty(self.block, np.int32),
-            ranks=np.empty(self.block, np.uint8),
-            offsets=np.empty(256, np.int64),
-            values=np.zeros(len(script.steps), np.uint8),
-            sizes=np.zeros(len(script.starts), np.int64),
-            floats=aligned_zeros(self._floats).view(np.float64),
-            saved=aligned_zeros(self._saved).view(np.float64),
-            waiting=np.zeros(_SPLITS + 1, branching_kernel.WAITING),
-            stream=new_stream(),
-        )
+        scratch = new_scratch(script, self.block, self._floats, self._saved)
         lines, base = scratch.lines.view(np.uint8).reshape(self.block, -1), script.base.view(np.uint8)
 
         def fill(key: Key, block: int, out: Bytes, halt: Bytes) -> None:
@@ -110,3 +123,14 @@ class SharedHistories(Method):
                 branching_kernel.write_results(lines, base, self.columns, results)
 
         return fill
+
+
+class SharedHistories(ScriptedShots):
+    """The shots of a circuit, whose noise the stand-in draws."""
+
+    def __init__(
+        self, plan: Plan, detect: bool, chooser_for: Callable[[Plan], Callable[[int], Method]]
+    ) -> None:
+        planning = Planning(plan, detect)
+        choose = chooser_for(planning.stand_in)
+        super().__init__(planning.script, planning.writer, plan.columns(detect), planning.width, choose)

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,26 +12,19 @@ from fsim._engines.near_clifford.agenda import Agenda
 from fsim._engines.near_clifford.basis import Basis
 from fsim._engines.near_clifford.mirror import Event, Mirroring, events_of
 from fsim._engines.near_clifford.vectors import Amplitudes, TooWide
-from fsim._engines.near_clifford.width import run_within_memory, width_refusal
+from fsim._engines.near_clifford.width import width_refusal
 from fsim._engines.stabilizer_state import StabilizerState
 from fsim._kernels.random import new_stream
 from fsim._program.interpreter import DRAW_LIKELIER, new_shot
 from fsim._program.loops import unrolled
 from fsim._program.ops import Op
 from fsim._sampling.near_clifford.recording import Recording, with_unknown_signs
+from fsim._sampling.near_clifford.scheduling import LOOKAHEAD, PLAN_NARROW, fitting_schedules
 from fsim._sampling.near_clifford.script import ScriptWriter
 from fsim._sampling.near_clifford.stand_in import Parities, StandIn, declared_parities, require_stand_in
 from fsim._sampling.plan import Plan
 
-_LOOKAHEAD = 256  # How many measurements may wait, while others that need fewer rotations go first.
-_WORTH_REORDERING = 5  # Below this width, measurements keep their order.
-_NARROW = 10  # Up to this width, a plan may run rotations before any measurement needs them.
 _ROTATIONS = int(mirror_kernel.ROTATION), int(mirror_kernel.FRESH_ROTATION)
-
-
-class Schedule(NamedTuple):
-    recording: Recording
-    outcomes: dict[int, Sign]
 
 
 def packed_columns(bits: Bools | Bytes, words: int) -> Words:
@@ -52,8 +44,15 @@ class Planning:
         self._chunks, ops = list(self._mirroring.chunks()), unrolled(plan.program)
         self.stand_in = StandIn(plan, ops, self._chunks, len(self._mirroring.positions))
         self._variables = self.stand_in.sign_variables()
-        self._fits_in_order = True
-        schedule = self._best_schedule()
+        try:
+            schedules = fitting_schedules(
+                Agenda(Basis(Amplitudes())),
+                lambda: with_unknown_signs(self._events(), self._variables),
+                lambda: Recording(self.stand_in.recorded),
+            )
+        except TooWide as error:
+            raise width_refusal(error, plan.listing, plan.program, plan.candidate.clash) from None
+        schedule, self._fits_in_order = schedules[0], any(each.is_in_order for each in schedules)
         self.width = schedule.recording.peak
 
         columns = plan.columns(detect)
@@ -76,26 +75,6 @@ class Planning:
 
     def _events(self) -> Iterator[Event]:
         return events_of(self._chunks, self._plan.program)
-
-    def _schedule(self, lookahead: int) -> Schedule | TooWide:
-        agenda = Agenda(Basis(recording := Recording(self.stand_in.recorded)), lookahead, _NARROW)
-        try:
-            run_within_memory(agenda, with_unknown_signs(self._events(), self._variables))
-        except TooWide as error:
-            return error
-        return Schedule(recording, agenda.outcomes)
-
-    def _best_schedule(self) -> Schedule:
-        """The narrower of two: measure in the circuit's order, or always what needs the fewest rotations next."""
-        in_order = self._schedule(0)
-        self._fits_in_order = isinstance(in_order, Schedule)
-        if isinstance(in_order, Schedule) and in_order.recording.peak < _WORTH_REORDERING:
-            return in_order
-        both = in_order, self._schedule(_LOOKAHEAD)
-        if fitting := [schedule for schedule in both if isinstance(schedule, Schedule)]:
-            return min(fitting, key=lambda schedule: (schedule.recording.peak, schedule.recording.work))
-        narrowest = min((each for each in both if isinstance(each, TooWide)), key=lambda error: error.width)
-        raise width_refusal(narrowest, self._plan.listing, self._plan.program, self._plan.candidate.clash)
 
     def _added_by_events(self, parities: Parities, outcomes: dict[int, Sign]) -> dict[int, Sign]:
         """What the measurements on amplitudes add to each column that has any."""
@@ -120,7 +99,7 @@ class Planning:
                 stacklevel=2,
             )
         is_loss = (self._plan.program.ops["code"] == Op.LEAK).tolist()
-        agenda = Agenda(Basis(Amplitudes()), 0 if self._fits_in_order else _LOOKAHEAD, _NARROW)
+        agenda = Agenda(Basis(Amplitudes()), 0 if self._fits_in_order else LOOKAHEAD, PLAN_NARROW)
         agenda.add_all(
             event for event in self._events() if not (event.kind in _ROTATIONS and is_loss[event.op])
         )

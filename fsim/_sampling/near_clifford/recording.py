@@ -17,6 +17,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from fsim._algebra.pauli_masks import PLUS, Pauli, Sign, sign_of, sign_of_variable
+from fsim._base.arrays import Complexes
 from fsim._engines.near_clifford import mirror_kernel
 from fsim._engines.near_clifford.mirror import Event
 from fsim._engines.near_clifford.vectors import Angles, Component, Vectors
@@ -58,6 +59,7 @@ class Vector:
 
     task: Task
     peak: int = 1
+    start: Complexes | None = None  # Its first amplitudes, unless those are |0>.
 
 
 @dataclass(eq=False)
@@ -105,6 +107,19 @@ class Recording(Vectors):
         vector = Vector(Task(vectors=1))
         self.steps.append(Step(NEW, vector.task, vector))
         return vector
+
+    def load(self, amplitudes: Vectors) -> None:
+        """Start from the vectors of a state."""
+        for component in amplitudes.distinct():
+            vector = self.new_content()
+            vector.peak, vector.start = len(component.columns), component.content
+            self.note_width(vector.peak)
+            self.adopt(Component(component.columns.copy(), vector))
+
+    def force(self, step: Step, value: Sign) -> None:
+        """Have a step that measures take this value, where it would draw one."""
+        step.terms.append((value, 1.0))
+        self._take_in_sources(step.task, value)
 
     def join(self, low: Component, high: Component) -> None:
         vector = low.content

@@ -10,6 +10,9 @@ from collections import defaultdict
 import numpy as np
 
 from fsim._algebra.pauli_masks import Parity, Sign, is_negative
+from fsim._base.arrays import Floats, Integers, Words
+from fsim._base.memory import require_memory
+from fsim._kernels import gf2
 from fsim._sampling.near_clifford import branching_kernel as kernel
 from fsim._sampling.near_clifford.branching_kernel import CHECK, MEASURE, NEW, SIGN
 from fsim._sampling.near_clifford.recording import Step, Task, Vector
@@ -51,7 +54,9 @@ class ScriptWriter:
         self._steps: list[tuple[float, ...]] = []
         self._sources: list[int] = []
         self._starts: list[int] = []
-        self._index_of: dict[int, int] = {}  # Of each recorded step, among the script's.
+        self._loaded: list[Floats] = []
+        self._loaded_floats = 0
+        self.index_of: dict[int, int] = {}  # Of each recorded step, among the script's.
         tasks = _tasks_of(steps)
         self._task_of = {number: task for task, numbers in enumerate(tasks) for number in numbers}
         # For each task: by column, the recorded steps whose values it adds.
@@ -78,7 +83,7 @@ class ScriptWriter:
         return values
 
     def _add_sources(self, numbers: list[int]) -> tuple[int, int]:
-        self._sources += [self._index_of[number] for number in numbers]
+        self._sources += [self.index_of[number] for number in numbers]
         return len(self._sources) - len(numbers), len(self._sources)
 
     def _add_step(self, kind: int, buffer: int, other: int, letter: int, terms: int, x: int, z: int) -> None:
@@ -132,14 +137,25 @@ class ScriptWriter:
                 waiting = None
             elif following and _share_a_pass(step, following):
                 waiting = step.x, terms
+            elif step.kind == NEW and step.vector and (start := step.vector.start) is not None:
+                self._add_step(kernel.LOAD, buffers[step.vector], 0, 0, 0, self._loaded_floats, len(start))
+                self._loaded.append(start.view(np.float64))
+                self._loaded_floats += 2 * len(start)
             elif step.kind != SIGN:
                 own, other = buffers[step.vector], buffers[step.other]
                 self._add_step(step.kind, own, other, step.letter, terms, step.x, step.z)
-            self._index_of[number] = len(self._steps) - 1
+            self.index_of[number] = len(self._steps) - 1
             for column in self._checks.get(number, ()):
                 self._add_parity(CHECK, column, self._exports[task][column])
             self.costs[min(splits + self.columns - first_column, _MOST_SPLITS)] += 15 + 2.0**step.width / 2
             splits += step.kind == MEASURE
+
+    def noise_matrix(self) -> tuple[Integers, Words]:
+        """The bits that `noise` names, and for each a packed row of the columns that it is added to."""
+        columns, bits = np.array(self.noise, np.int64).reshape(-1, 2).T
+        named, rows = np.unique(bits, return_inverse=True)
+        require_memory(len(named) * self.columns / 8, f"The signs that {len(named):,} outcomes decide")
+        return named, gf2.with_bits(len(named), self.columns, rows, columns)
 
     def script(self) -> kernel.Script:
         """Its `base` is still 0, and no detector discards a shot."""
@@ -154,6 +170,7 @@ class ScriptWriter:
             np.array(exports, kernel.EXPORT),
             tasks,
             np.array(self._starts, np.int64),
+            np.concatenate([np.zeros(0), *self._loaded]),
             base=np.zeros(words, np.int64),
             masked=np.zeros(words, np.int64),
             masked_at_once=np.zeros(0, np.int64),
