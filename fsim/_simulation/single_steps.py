@@ -15,9 +15,10 @@ import numpy as np
 from fsim._algebra.majorana_string import MajoranaString, extent_of, string_from
 from fsim._base.turns import EIGHTH, FULL_TURN, QUARTER, TOLERANCE
 from fsim._engines.gaussian_state import GaussianState
+from fsim._engines.near_clifford.vectors import TooWide
 from fsim._engines.pairing_state import PairingState
 from fsim._engines.stabilizer_state import StabilizerState
-from fsim._engines.state import State
+from fsim._engines.state import CliffordState, State
 from fsim._language.angles import to_turn
 from fsim._language.arguments import parse_arguments
 from fsim._language.gates import PHASE
@@ -40,8 +41,11 @@ _MOST_PARITIES = 1 << 12
 _MOST_TURNED = 4  # Waiting phases that a query expands one by one.
 _LINE = re.compile(r"(\w+(?:\([^()\n]*\))?) ([-+!*, gqXYZ0-9]+)\n?", re.ASCII)
 _PHASE_LINE = re.compile(r"PHASE\(([-+*/.0-9epi]+)\) ([0-9]{1,8})\n?", re.ASCII)
+_ANGLED_LINE = re.compile(r"(\w+)\(([-+*/.0-9epi]+)\)( .*)", re.ASCII | re.DOTALL)
+# An angle is only taken as it stands if it is below the first, and is further than the second from any k pi/4.
+_LARGEST_ANGLE, _NEARLY_CLIFFORD = 1e3, 1e-9
 _FACTOR = re.compile(r"([gqXYZ]?)([0-9]+)")
-_ENGINES = PairingState, StabilizerState, GaussianState  # Those that run any one step in place.
+_ENGINES = PairingState, StabilizerState, GaussianState  # Those that run any one line in place.
 
 
 class _Move(NamedTuple):
@@ -59,6 +63,7 @@ class _Template(NamedTuple):
     engines: frozenset[type[State]]  # Those that run it whole, or refuse it with nothing changed.
     bits: int
     move: _Move | None  # If it is a fermionic Clifford, through which phases go on waiting.
+    rotates: bool  # Whether it is one op, which rotates at an angle that is not Clifford.
 
 
 class _Line(NamedTuple):
@@ -86,12 +91,34 @@ def _template(text: str) -> _Template | None:
     move = None
     if len(steps.table) == 1 and is_fermionic(steps.table).all():
         move = _Move(*map(bool, moves_of(steps.table)[["swap", "flip"]].item()))
-    return _Template(program, program.rows.tolist(), covering, listing.totals.measurements, move)
+    rotates = program.ops["code"].tolist() == [Op.ROTATION]
+    return _Template(program, program.rows.tolist(), covering, listing.totals.measurements, move, rotates)
+
+
+def _rescaled_line(name: str, angle_text: str, targets: str, first_qubit_row: int) -> _Line | None:
+    """A rotation at a new angle, from the same line at one radian. That spares lowering a line for each angle."""
+    try:
+        angle = parse_arguments(PHASE, angle_text)[0] if "pi" in angle_text else float(angle_text)
+    except ValueError:
+        return None
+    if abs(angle) > _LARGEST_ANGLE or abs(math.remainder(angle, math.pi / 4)) < _NEARLY_CLIFFORD:
+        return None
+    line = _line(f"{name}(1){targets}", first_qubit_row)
+    if line is None or not line.template.rotates:
+        return None
+    ops, *rest = line.program
+    ops = np.frombuffer(bytearray(ops), ops.dtype)  # numpy is slow to copy an array that has fields.
+    angles = ops["angle"]
+    angles[0] = angles.item() * angle
+    return _Line(Program(ops, *rest), *line[1:])  # type: ignore[arg-type]
 
 
 @lru_cache(maxsize=1 << 12)
 def _line(text: str, first_qubit_row: int) -> _Line | None:
     """The program of one short line: that of its template, moved to the sites that the line names."""
+    match = _ANGLED_LINE.fullmatch(text)
+    if match and match[2] != "1" and (line := _rescaled_line(match[1], match[2], match[3], first_qubit_row)):
+        return line
     match = _LINE.fullmatch(text)
     if match is None:
         return None
@@ -162,8 +189,7 @@ class SingleSteps:
         self._program = program_of_strings(np.array([0, 0]), 0, rows, state.layout, Op.MEASURE)
         self._rows, self._heads = self._program.rows.data, self._program.heads.data
         self._parities: dict[int, Program] = {}
-        # On any other engine, no step finds its sites.
-        self._modes, self._qubits = self._size if type(state) in _ENGINES else (-1, -1)
+        self._modes, self._qubits = self._size
 
     def _record(self, program: Program, bits: int) -> bool:
         """Run a program that records so many bits."""
@@ -172,7 +198,11 @@ class SingleSteps:
             self._shot = self._shot._replace(record=record.reserve(bits))
             self._bits = self._shot.record.data
         self._counts[RECORDED], before = record.size, stream.tobytes()
-        if self._run.state.run_briefly(program, self._shot) != FINISHED:
+        try:
+            is_done = self._run.state.run_briefly(program, self._shot) == FINISHED
+        except TooWide:
+            is_done = False
+        if not is_done:
             stream[:] = np.frombuffer(before, np.int64)  # The refused measurement had drawn its number.
             return False
         record.size += bits
@@ -185,7 +215,7 @@ class SingleSteps:
             self._follow_state()
         if len(text) > _MOST_CHARACTERS:
             return False
-        if text[:6] == "PHASE(" and type(run.state) is not GaussianState and (phase := _free_phase(text)):
+        if text[:6] == "PHASE(" and isinstance(run.state, CliffordState) and (phase := _free_phase(text)):
             return self._add_phase(*phase)
         line = _line(text, self._program.first_qubit_row)
         if line is None or line.needed.modes > self._modes or line.needed.qubits > self._qubits:

@@ -56,16 +56,29 @@ class Agenda:
         self._latest_about: dict[tuple[int, ...], int] = {}  # The last rotation about each axis.
         self._number_of_key: dict[int, int] = {}
 
-    def copy(self, vectors: Vectors) -> "Agenda":
-        twin = Agenda(self.basis)
-        vars(twin).update(
-            {
-                name: value.copy() if isinstance(value, dict | PauliIndex | Backlog) else value
-                for name, value in vars(self).items()
-            }
-        )
+    def with_own_basis(self, vectors: Vectors) -> "Agenda":
+        """A twin that shares all that waits, so that only its basis may be changed."""
+        twin = Agenda.__new__(Agenda)
+        twin.__dict__ = self.__dict__.copy()
         twin.basis = self.basis.copy(vectors)
         return twin
+
+    def copy(self, vectors: Vectors) -> "Agenda":
+        twin = self.with_own_basis(vectors)
+        twin._backlog, twin._index, twin.outcomes = (
+            self._backlog.copy(),
+            self._index.copy(),
+            self.outcomes.copy(),
+        )
+        twin._items, twin._needs = self._items.copy(), self._needs.copy()
+        twin._latest_about, twin._number_of_key = self._latest_about.copy(), self._number_of_key.copy()
+        return twin
+
+    def blocks(self, string: Pauli) -> bool:
+        """Whether something that waits must run before a string is measured."""
+        if self._waiting and self._blockers(string):
+            return True
+        return bool(self._backlog.pages) and self._backlog.blocks(string)
 
     def waiting(self) -> Iterator[Item]:
         """All that has not been run, in the order of the circuit."""

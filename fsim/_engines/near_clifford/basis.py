@@ -142,7 +142,10 @@ class Basis:
 
     def measure(self, string: Pauli, draw: float) -> Sign:
         """The value of a string. It is -1 if the draw is below the probability of that."""
-        x, z = self.columns_of(string)
+        return self.measure_on(string, *self.columns_of(string), draw)
+
+    def measure_on(self, string: Pauli, x: int, z: int, draw: float) -> Sign:
+        """The same, given the string's columns. A string whose value is known changes nothing."""
         if x & ~self.active:
             value, column = self.vectors.coin(draw), self._dormant_pivot(x)
         elif x or z & self.active:

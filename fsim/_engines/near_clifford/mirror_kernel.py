@@ -171,6 +171,33 @@ def _measure(
 
 
 @kernel
+def measure_alone(
+    program: Program, labels: Indices, table: Table, positions: Integers, shot: Shot, string: int
+) -> tuple[int, int, int, int, float]:
+    """A short cut past `advance`, for a program that is one MEASURE with no noise, and under 64 mirror qubits.
+
+    It returns an event: the number of its bit in the record, the x, z and power of its string, and its draw. That
+    bit is left to the caller. If the tableau has decided the bit, FINISHED stands in the place of its number.
+    """
+    phase, draw = stabilizer_kernel.load_image(program, labels, table, string), next_draw(shot)
+    x = z = all_xs = 0
+    for qubit in range(len(positions)):
+        word, bit = positions[qubit] >> 6, positions[qubit] & 63
+        x |= (table.image[word] >> bit & 1) << qubit
+        z |= (table.image[word + LANE] >> bit & 1) << qubit
+        table.last_pivot[positions[qubit]] = NEVER_A_PIVOT
+    for block in range(0, table.width, BLOCK):
+        for word in range(block, block + LANE):
+            all_xs += popcount(table.image[word])
+    recorded, outcome = shot.counts[RECORDED], phase >> 1
+    if all_xs > popcount(x):
+        outcome = UNDETERMINED + int(draw < 0.5)
+        stabilizer_kernel.collapse(program, labels, table, string, phase + 2 * (outcome & 1))
+    conclude(program, labels, program.ops[0], string, outcome, shot)
+    return recorded if outcome < UNDETERMINED and x | z else FINISHED, x, z, phase, draw
+
+
+@kernel
 def advance(program: Program, labels: Indices, table: Table, mirror: Mirror, shot: Shot) -> int:
     """Go on from where the last call paused. Return FINISHED, PAUSED, or the index of an unknown op."""
     counts = mirror.counts

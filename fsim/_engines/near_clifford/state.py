@@ -9,13 +9,13 @@ from typing import Self
 import numpy as np
 
 from fsim._algebra.majorana_string import string_from
-from fsim._algebra.pauli_masks import Pauli, hermitian, sign_of
+from fsim._algebra.pauli_masks import Pauli, hermitian, is_negative, sign_of
 from fsim._base.arrays import Array, Bools, Complexes, Floats, Integers, Words, bounds_of
 from fsim._base.bit_sets import sets_of
 from fsim._base.errors import NotSimulableError
 from fsim._base.memory import require_memory
 from fsim._engines.gaussian_state import GaussianState
-from fsim._engines.near_clifford import regions, storing
+from fsim._engines.near_clifford import mirror_kernel, regions, storing
 from fsim._engines.near_clifford.agenda import NARROW, Agenda
 from fsim._engines.near_clifford.backlog import bytes_a_rotation
 from fsim._engines.near_clifford.basis import Basis
@@ -42,7 +42,10 @@ from fsim._stored import Data
 _CHUNKS_AT_ONCE = 64  # A run holds the events of no more chunks than these, however long it is.
 # A run that has added so many rotations to the backlog needs room for all of its own.
 _LONG_BACKLOG = 1 << 15
-_TINY = 10  # With no more mirror qubits than these, running a rotation costs about as much as keeping it.
+# With no more mirror qubits than these, any vector fits in memory, so no measurement can be refused.
+_ALWAYS_FIT = 18
+_TINY = 10  # With no more than these, a state's copies have all its waiting rotations run once for them all.
+_FEW_STRINGS = 64
 _WHOLE_BITS = 1e-12  # An entropy this close to a whole number is that number.
 
 
@@ -64,6 +67,8 @@ def _require_room_to_wait(program: Program, qubits: int) -> None:
 
 
 class NearCliffordState(State):
+    """Its agenda is never changed, only replaced. So copies share it, and an interrupted step leaves it whole."""
+
     name = "near_clifford"
     coverage = MIRRORED_OPS
 
@@ -72,6 +77,8 @@ class NearCliffordState(State):
         self._hold(tableau or StabilizerState(layout))
         self._positions: Integers = np.zeros(0, np.int64)  # Of the mirrored columns.
         self._agenda = Agenda(Basis(Amplitudes()))
+        # Copies share this too. It holds the agenda of the last copy, and then the same with nothing waiting.
+        self._for_copies: list[Agenda] = []
 
     def _hold(self, tableau: StabilizerState) -> None:
         self._tableau, self.layout, self.labels = tableau, tableau.layout, tableau.labels
@@ -104,8 +111,53 @@ class NearCliffordState(State):
     def _agenda_copy(self) -> Agenda:
         return self._agenda.copy(_amplitudes(self._agenda).copy())
 
+    @property
+    def is_small(self) -> bool:
+        return len(self._positions) <= _ALWAYS_FIT
+
+    def _cleared_for(self, agenda: Agenda, string: Pauli) -> Agenda:
+        """A twin of an agenda in which nothing stands in the way of a string."""
+        shared = self._for_copies
+        if len(self._positions) > _TINY or not shared or shared[0] is not agenda:
+            agenda = agenda.copy(_amplitudes(agenda).copy())
+            agenda.clear_way_for(string)
+            return agenda
+        if len(shared) == 1:
+            agenda = agenda.copy(_amplitudes(agenda).copy())
+            agenda.run_all()
+            shared.append(agenda)
+        return shared[1]
+
+    def _measure_alone(self, program: Program, shot: Shot) -> bool:
+        """Run a program that only measures a few strings, without the set-up that events in general need."""
+        if len(program.ops) != 1 or not self.is_small:
+            return False
+        op, agenda = program.ops[0], self._agenda
+        strings = range(op["start"], op["stop"])
+        if int(op["code"]) != Op.MEASURE or op["probability"] or len(strings) > _FEW_STRINGS:
+            return False
+        tableau = self._tableau if len(strings) == 1 else self._tableau.copy()
+        for index in strings:
+            bit, x, z, power, draw = mirror_kernel.measure_alone(
+                program, tableau.labels, tableau.table, self._positions, shot, index
+            )
+            if bit == FINISHED:
+                continue
+            string = Pauli(x, z, power)
+            if agenda.blocks(string):
+                agenda = self._cleared_for(agenda, string)
+            x, z = agenda.basis.columns_of(string)
+            if x or z & agenda.basis.active:
+                agenda = agenda.with_own_basis(_amplitudes(agenda).copy())
+            shot.record[bit] = is_negative(agenda.basis.measure_on(string, x, z, draw))
+        self._hold(tableau)
+        self._agenda = agenda
+        return True
+
     def run_briefly(self, program: Program, shot: Shot) -> int:
         """Raises TooWide, and changes nothing, if the amplitudes would not fit."""
+        if self._measure_alone(program, shot):
+            return FINISHED
         if (unknown := self.coverage.first_unknown(program.ops)) is not None:
             return unknown
         tableau, agenda = self._tableau.copy(), self._agenda_copy()
@@ -128,10 +180,19 @@ class NearCliffordState(State):
         self._positions, self._agenda = mirroring.positions, agenda
         return FINISHED
 
-    def resized(self, layout: Layout) -> Self:
-        twin = type(self)(layout, self._tableau.resized(layout))
-        twin._positions, twin._agenda = self._positions, self._agenda_copy()
+    def _with_tableau(self, tableau: StabilizerState) -> Self:
+        twin = type(self).__new__(type(self))
+        twin._hold(tableau)
+        twin._positions, twin._agenda, twin._for_copies = self._positions, self._agenda, self._for_copies
         return twin
+
+    def resized(self, layout: Layout) -> Self:
+        return self._with_tableau(self._tableau.resized(layout))
+
+    def copy(self) -> Self:
+        if not self._for_copies or self._for_copies[0] is not self._agenda:
+            self._for_copies = [self._agenda] if len(self._positions) <= _TINY else []
+        return self._with_tableau(self._tableau.copy())
 
     def arrays(self) -> Data:
         return {**self._tableau.arrays(), "places": self._positions, "mirror": storing.to_data(self._agenda)}
@@ -175,16 +236,6 @@ class NearCliffordState(State):
         images = self._tableau.images(strings)
         relations = relations_of(images, self._outside(images[0]))
         return relations, self._on_mirror(relations.x, relations.z, relations.phases), self._agenda_copy()
-
-    def catch_up(self) -> bool:
-        """If the state is tiny, run the rotations that wait, so that its copies need not. Return whether it is."""
-        if len(self._positions) > _TINY:
-            return False
-        if any(self._agenda.waiting()):
-            agenda = self._agenda_copy()
-            agenda.run_all()
-            self._agenda = agenda
-        return True
 
     def covariance(self, modes: int) -> Floats:
         require_memory(32 * modes**2, f"The covariance matrix of {modes:,} modes")
@@ -247,7 +298,7 @@ class NearCliffordState(State):
         program, whole = program_of(strings, self.layout), self.copy()
         # Rotations by no angle mirror every column that the sites reach.
         whole.run_noiselessly(program._replace(ops=make_ops(Op.ROTATION, stop=len(strings))))
-        images, agenda = whole._on_mirror(*whole._tableau.images(program)), whole._agenda
+        images, agenda = whole._on_mirror(*whole._tableau.images(program)), whole._agenda_copy()
         with answering():
             agenda.run_all()
             return regions.vector_in_basis(agenda.basis, images)

@@ -66,7 +66,7 @@ def law_of(state: State, measuring: Program) -> Law:
 
 def _copies_are_cheaper(state: State, measuring: Program, shots: int) -> bool:
     if isinstance(state, NearCliffordState):
-        return shots == 1 and state.catch_up()
+        return shots == 1 and state.is_small
     if (
         shots == 1 and len(state.labels) + len(measuring.rows) <= _FEW_ROWS
     ):  # An estimate would add to the time.
