@@ -1,8 +1,7 @@
 """Simulator: step through one shot, and ask about its state."""
 
-import numbers
 from collections.abc import Iterable, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -12,7 +11,6 @@ from fsim._algebra.majorana_string import (
     extent_of,
     paulis_of,
     power_of,
-    require_hermitian,
     string_from,
     target_of,
 )
@@ -26,7 +24,6 @@ from fsim._language.gates import BY_NAME
 from fsim._language.holding import as_listing
 from fsim._language.listing import Listing, make_listing, mode_count
 from fsim._language.printer import format_instruction, shorten
-from fsim._language.targets import INDEX_LIMIT
 from fsim._language.validation import validated
 from fsim._operators.operands import OperatorLike, as_operator, as_string_or_operator
 from fsim._program.interpreter import DRAW_ONE, DRAW_ZERO
@@ -34,39 +31,17 @@ from fsim._program.layout import FIRST_MAJORANA_ROW, Layout
 from fsim._simulation import densities, overlaps, phases, purification, starts, tableau_steps
 from fsim._simulation.evolution import Evolution, stream_of
 from fsim._simulation.expectation import expectation
+from fsim._simulation.observables import as_observable
+from fsim._simulation.outcomes import Outcomes
 from fsim._simulation.single_steps import SingleSteps
 from fsim._simulation.stabilizers import stabilizers_of
-from fsim._stored import Data, Storable
+from fsim._stored import Data
 from fsim._tableaus.majorana_tableau import MajoranaTableau, clifford_of
 from fsim._tableaus.tableau import Tableau
 
 # An outcome this unlikely is rounding error, and counts as impossible.
 _IMPOSSIBLE = 1e-14
-_CACHED_TEXT = 64
 _SHORT_LINE = 16
-
-
-@lru_cache(maxsize=1 << 14)
-def _short_string(text: str) -> MajoranaString:
-    return MajoranaString(text)
-
-
-def _parity(mode: int) -> MajoranaString:
-    if mode < 0:
-        raise ValueError(f"A mode cannot be negative, and got {mode}.")
-    return string_from(0, (2 * mode, 2 * mode + 1)) if mode < INDEX_LIMIT else MajoranaString(str(mode))
-
-
-def _observable(value: MajoranaString | str | int) -> MajoranaString:
-    if isinstance(value, MajoranaString):
-        return require_hermitian(value)
-    if isinstance(value, str):
-        return require_hermitian(
-            _short_string(value) if len(value) <= _CACHED_TEXT else MajoranaString(value)
-        )
-    if type(value) is int or (isinstance(value, numbers.Integral) and not isinstance(value, bool)):
-        return _parity(int(value))
-    return MajoranaString(value)  # type: ignore[arg-type]  # That says what a string is.
 
 
 def _as_one_line(circuit: Circuit) -> str:
@@ -109,7 +84,7 @@ def _evolution_of(other: "Simulator") -> Evolution:
     return other._run
 
 
-class Simulator(Storable):
+class Simulator(Outcomes):
     """One shot of a circuit, a step at a time, with a state that can be asked about between steps.
 
     It starts in the vacuum, and grows to hold the sites that `do`, `measure` and `postselect` name. It moves to
@@ -289,7 +264,7 @@ class Simulator(Storable):
         """
         if type(observable) is int and (bit := self._steps.measure_mode(observable)) is not None:
             return bit
-        string, run = _observable(observable), self._run
+        string, run = as_observable(observable), self._run
         if (bit := self._steps.measure(string)) is not None:
             return bit
         if string.weight:
@@ -331,7 +306,7 @@ class Simulator(Storable):
         """
         value = self._steps.peek_mode(observable) if type(observable) is int else None
         if value is None:
-            string = _observable(observable)
+            string = as_observable(observable)
             value = self._steps.peek(string)
             value = float(self._expectation(string).real) if value is None else value
         return int(value) if value.is_integer() else min(max(value, -1.0), 1.0)
@@ -356,7 +331,7 @@ class Simulator(Storable):
             >>> sim.occupations()
             array([1., 1.])
         """
-        string = _observable(observable)
+        string = as_observable(observable)
         if desired_value not in (0, 1):
             raise ValueError(f"desired_value is a bit, with True for eigenvalue -1, not {desired_value!r}.")
         if 1 + (-1 if desired_value else 1) * self.peek(string) <= 2 * _IMPOSSIBLE:
