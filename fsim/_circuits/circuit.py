@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from fsim._base.arrays import Array, whole_number
+from fsim._base.arrays import Array, Floats, whole_number
 from fsim._base.display import MOST_COLUMNS, Printer, counted, show
 from fsim._base.errors import CircuitError
 from fsim._base.extras import require_extra
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from fsim._qec.shortest_error import ShortestError
     from fsim._sampling.detector_sampler import DetectorSampler
     from fsim._sampling.measurement_sampler import MeasurementSampler
+    from fsim._sampling.outcomes.law import Records
 
 
 class Circuit(ListingHolder):
@@ -554,6 +555,36 @@ class Circuit(ListingHolder):
 
         record = Plan(self._listing).reference().record
         return np.packbits(record, bitorder="little") if bit_packed else record.astype(np.bool_)
+
+    def probability(self, record: "Records", log: bool = False) -> float | Floats:
+        r"""The exact probability that a shot gives a record. The circuit must have no noise.
+
+        It is `|K|0>|²`, where K is the product of the gates and of the projectors on the record's outcomes.
+        Unless the circuit is Clifford, the outcome of each `R` must be determined by what comes before it.
+
+        Args:
+            record: One bit for each measurement, as a sequence or as text such as "011". A 2-d array has a record
+                in each row, and is far quicker than a call for each.
+            log: Give log2 of the probability, and -inf for 0. That does not underflow on thousands of bits.
+
+        Returns:
+            A float, or for a 2-d array one for each row.
+
+        Raises:
+            ValueError: A record does not have one bit for each measurement.
+            NotSimulableError: The circuit has noise, or a reset whose outcome is lost, or is too wide.
+
+        Examples:
+            >>> import fsim
+            >>> circuit = fsim.Circuit("PAIR(pi/6) 0 1\nM 0 1")
+            >>> round(circuit.probability("11"), 12)
+            0.25
+            >>> circuit.probability([[0, 0], [0, 1]]).round(12)
+            array([0.75, 0.  ])
+        """
+        from fsim._sampling.outcomes.of_circuit import record_probability
+
+        return record_probability(self._listing, record, log)
 
     @property
     def num_modes(self) -> int:
