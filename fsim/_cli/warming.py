@@ -58,6 +58,15 @@ def _simulating() -> None:
             simulator.measure(product)
 
 
+def _outcomes() -> None:
+    for gates in (_PAIRING, _STABILIZER, _GAUSSIAN, _NEAR_CLIFFORD):
+        simulator, circuit = fsim.Simulator(seed=1), fsim.Circuit(gates + _READOUT)
+        simulator.do(gates)
+        simulator.sample(1)
+        simulator.probability(simulator.sample(1000))
+        circuit.probability(circuit.compile_sampler().sample(1000))
+
+
 def _tableaus() -> None:
     fsim.Tableau.from_circuit("PAIR 0 2\nPHASE(0.3) 0\nHALF 1\nFSWAP 0 1").inverse().to_circuit()
     fsim.Tableau.from_circuit("SINGLE 0 1")
@@ -118,6 +127,7 @@ EXERCISES: dict[str, Callable[[], None]] = {
     "detectors": _detecting,
     "near-Clifford circuits": _near_clifford,
     "the simulator": _simulating,
+    "probabilities": _outcomes,
     "tableaus": _tableaus,
     "stabilizer states": _stabilizer_states,
     "operators": _operators,
