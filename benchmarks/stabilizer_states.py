@@ -197,14 +197,10 @@ def _image(modes: int) -> Sides:
 
 
 def _random_shot(modes: int) -> Sides:
-    sites, readout = list(range(modes)), "M " + " ".join(map(str, range(modes)))
+    sites = list(range(modes))
 
     def ours() -> Any:
-        simulator = fsim.Simulator.random(modes)
-        if hasattr(simulator, "sample"):
-            return simulator.sample(1)[0]
-        simulator.do(readout)
-        return simulator.record
+        return fsim.Simulator.random(modes).sample(1)[0]
 
     def in_stim(as_inverse: bool) -> list[bool]:
         simulator, tableau = stim.TableauSimulator(), stim.Tableau.random(modes)
