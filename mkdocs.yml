@@ -57,14 +57,14 @@ nav:
       - States and entanglement: entanglement.md
       - Stabilizer states: stabilizer-states.md
       - Mixed states and purification: purification.md
-      - A density from shadows: shadows.md
+      - An energy from shadows: shadows.md
       - Hubbard dynamics: hubbard.md
       - From checks to a threshold: error-correction.md
       - A molecule's ground state: molecules.md
   - How-tos:
       - Install: installing.md
       - Draw a circuit: drawing.md
-      - Stream and postselect: sampling.md
+      - Shots and probabilities: sampling.md
       - Find detectors and distances: detectors.md
       - Run a campaign: campaigns.md
       - Bring a circuit in: importing.md
