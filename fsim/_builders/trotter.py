@@ -5,7 +5,6 @@ gates. A step of order 1 runs each round once. One of order 2 runs them for half
 """
 
 import itertools
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsim._base.arrays import real_number, whole_number
+from fsim._base.notices import warn_caller
 from fsim._base.turns import TOLERANCE_RADIANS
 from fsim._builders.exponentials import Factor, Part, parts_of_fermions, parts_of_majoranas, parts_of_strings
 from fsim._builders.layers import Gates, listing_in_layers
@@ -142,9 +142,8 @@ def trotter(h: OperatorLike, time: float, steps: int, order: int) -> Listing:
         raise ValueError(f"A coefficient of h times the time of a step, {time / steps:g}, is not finite.")
     listing = repeated(listing_in_layers([gates]), steps)
     if (lost := steps * sizes[sizes <= TOLERANCE_RADIANS].sum()) > _NOTABLE_ANGLE:
-        warnings.warn(
+        warn_caller(
             f"Some angles of a step are below {TOLERANCE_RADIANS:g}, which a circuit takes for 0. Over all the steps "
-            f"they add up to {lost:.2g}, which is lost. Use fewer steps.",
-            stacklevel=3,
+            f"they add up to {lost:.2g}, which is lost. Use fewer steps."
         )
     return listing

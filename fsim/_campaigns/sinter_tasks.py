@@ -15,7 +15,7 @@ def circuit_of_sinter_task(task: Any) -> Circuit:
         return Circuit.from_stim(task.circuit)
     if task.circuit_path is None:
         raise ValueError("this sinter.Task has neither a circuit nor a circuit_path.")
-    if task.circuit_path.suffix in (".fsim", ".stim"):
+    if task.circuit_path.suffix in (".fsim", ".stim", ".qasm"):
         return Circuit.from_file(task.circuit_path)
     return Circuit.from_stim(task.circuit_path.read_text(encoding="utf-8-sig"))
 

@@ -18,7 +18,7 @@ from fsim._base.arrays import Bools, Bytes, Integers, Words
 from fsim._base.threads import run_workers
 from fsim._kernels import gf2
 from fsim._kernels.compiling import inlined, kernel
-from fsim._kernels.simd import LANE, halted, load_lane, lowest_bit, store
+from fsim._kernels.simd import LANE, halted, lowest_bit
 
 # With so many more shots than independent bits, a parity is constant by chance with a probability of about 2^-31.
 SURPLUS_SHOTS = 32
@@ -49,12 +49,7 @@ def transposed(packed: Bytes | Words, bits: int) -> Words:
 @inlined
 def _add_row(target: Words, row: int, source: Words, other: int) -> None:
     width = source.shape[1]
-    for at in range(0, width, LANE):
-        store(
-            target,
-            row * width + at,
-            load_lane(target, row * width + at) ^ load_lane(source, other * width + at),
-        )
+    gf2.add_row(target, row * width, source, other * width, 0, width)
 
 
 @kernel

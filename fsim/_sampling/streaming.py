@@ -12,7 +12,6 @@ from fsim._sampling.batching import Batches
 from fsim._sampling.postselection import any_set
 from fsim._sampling.result_formats import FORMATS, Section, ShotWriter
 
-FilePath = str | os.PathLike[str]
 Opener = Callable[[Any], AbstractContextManager[BinaryIO]]
 
 

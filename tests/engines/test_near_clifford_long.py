@@ -126,7 +126,7 @@ def test_the_memory_of_a_loop_does_not_grow_with_its_passes(monkeypatch):
         finally:
             tracemalloc.stop()
 
-    peak(1)
+    peak(800)  # This fills the caches.
     assert peak(800) < peak(200) + 50_000
 
 

@@ -1,6 +1,5 @@
 """`propagate` and its result."""
 
-import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from fsim._algebra.majorana_string import MajoranaString
 from fsim._algebra.terms import Terms, terms_of
 from fsim._base.arrays import Complexes, Floats, real_number, whole_number
+from fsim._base.notices import warn_caller
 from fsim._language.holding import ListingHolder, as_listing
 from fsim._language.listing import EMPTY, Listing, ListingBuilder, Totals
 from fsim._lowering.lower import folded_steps
@@ -192,5 +192,5 @@ def propagate(
     if cutoffs.atol and held.discarded_norm:
         schedule = series.step if (first.size, repeats) == (0, 1) else _whole_schedule(first, step, repeats)
         if doubt := doubt_about(cutoffs.atol, terms, schedule):
-            warnings.warn(doubt, stacklevel=2)
+            warn_caller(doubt)
     return Propagation(held, values, _is_hermitian(terms), is_on_qubits)

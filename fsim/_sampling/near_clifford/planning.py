@@ -1,12 +1,12 @@
 """From a circuit's plan to its stand-in and its script. This is done once, before any shot."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from fsim._algebra.pauli_masks import PLUS, Sign, is_negative
 from fsim._base.arrays import Bools, Bytes, Words
+from fsim._base.notices import warn_caller
 from fsim._engines.near_clifford import mirror_kernel
 from fsim._engines.near_clifford.agenda import Agenda
 from fsim._engines.near_clifford.basis import Basis
@@ -93,10 +93,9 @@ class Planning:
         if not results:
             return record
         if not self._fits_in_order:
-            warnings.warn(
+            warn_caller(
                 "This circuit is narrow enough only with its measurements reordered, so the reference record "
-                "takes the likelier outcomes in that order. Detectors that are determined do not depend on it.",
-                stacklevel=2,
+                "takes the likelier outcomes in that order. Detectors that are determined do not depend on it."
             )
         is_loss = (self._plan.program.ops["code"] == Op.LEAK).tolist()
         agenda = Agenda(Basis(Amplitudes()), 0 if self._fits_in_order else LOOKAHEAD, PLAN_NARROW)
