@@ -79,7 +79,8 @@ def _stabilizer_states() -> None:
     tableau("g0*g1"), tableau.to_stim()
     state, matching = fsim.Simulator.random(4), fsim.Simulator.random(4, "pairing")
     state.copy().do(tableau)
-    fsim.Simulator.from_stabilizers(state.stabilizers()).overlap(matching, "0^ 1")
+    state.stabilizers()
+    fsim.Simulator.from_stabilizers(["g0*g1*g2*g4"]).overlap(matching, "0^ 1")
     (
         state.fidelity(matching),
         matching.fidelity(matching),
