@@ -7,11 +7,12 @@ import numpy as np
 
 from fsim._base.arrays import Array, Bools, Bytes, whole_number
 from fsim._base.memory import require_memory
+from fsim._language.files import FilePath
 from fsim._sampling.driver import new_output
 from fsim._sampling.postselection import Mask, ShotCounts, any_set, checked_mask, counts_of
 from fsim._sampling.result_formats import copy_columns
 from fsim._sampling.sampler import Sampler, batches_of, draw_for, draw_into, totals_of
-from fsim._sampling.streaming import FilePath, check_format, check_paths, detector_files, write_files
+from fsim._sampling.streaming import check_format, check_paths, detector_files, write_files
 
 
 def _columns_of(packed: Bytes, first: int, count: int, bit_packed: bool) -> Array:

@@ -1,10 +1,11 @@
 """The sampler of measurement records."""
 
 from fsim._base.arrays import Array, whole_number
+from fsim._language.files import FilePath
 from fsim._sampling.driver import new_output
 from fsim._sampling.result_formats import Section
 from fsim._sampling.sampler import Sampler, batches_of, draw_into, totals_of
-from fsim._sampling.streaming import FilePath, ShotFile, check_format, check_paths, write_files
+from fsim._sampling.streaming import ShotFile, check_format, check_paths, write_files
 
 
 class MeasurementSampler(Sampler):
