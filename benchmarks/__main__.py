@@ -90,6 +90,8 @@ def main() -> int:
         if updates_docs and not remark:  # After each row, so that an interrupted run loses none.
             report.update_page(_DOCS, results, list(workloads))
     print(report.describe(results), report.speed_table(results["speed"]), sep="\n\n")
+    if not arguments.quick:
+        print(*report.missed_targets(results), sep="\n", file=sys.stderr)
     if "scale" in results:
         print(f"\n{report.scale_table(results['scale'])}")
     if arguments.json:

@@ -4,6 +4,9 @@ from typing import Any
 
 # What the line says, the peer, and the rows' names up to any ", streamed", ", array" or ", to a file".
 _LINES = [
+    ("product of two dense tableaus, 1,024 modes", "paulimer", "tableau: then, 1,024 modes"),
+    ("a dense tableau applied to a state, 1,024 modes", "stim", "tableau: do, 1,024 modes"),
+    ("fidelity of two stabilizer states, 1,024 modes", "stim", "tableau: fidelity, 1,024 modes"),
     ("tableau of a chain of fermionic gates", "stim", "chain"),
     ("tableau of all-to-all fermionic gates", "stim", "all-to-all"),
     ("one shot of a Majorana loop model", "paulimer", "loops"),

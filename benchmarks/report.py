@@ -3,6 +3,7 @@
 import json
 import platform
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,17 @@ def speed_table(results: list[dict[str, Any]]) -> str:
         for peer in result["peers"]
     ]
     return _table("workload, fsim, peer and its fastest form, its time, ratio, spread, two threads", rows)
+
+
+def missed_targets(results: dict[str, Any]) -> Iterator[str]:
+    """A line for each figure that falls short of our aim. These are for whoever tunes fsim, and not for the manual."""
+    for row in results["speed"]:
+        for peer in row["peers"]:
+            if peer["ratio"] < (peer["target"] or 0):
+                yield f"{row['workload']}: {_figure(peer['ratio'])} {peer['name']}, and the aim is {_figure(peer['target'])}"
+    for name, value, unit, most in results.get("scale", []):
+        if most is not None and value > most:
+            yield f"{name}: {_figure(value, unit)}, and the aim is at most {most:,g}{unit}"
 
 
 def workload_table(results: list[dict[str, Any]]) -> str:
@@ -112,7 +124,9 @@ def update_readme(docs: Path) -> None:
 
 def draw_figures(docs: Path, with_sizes: bool) -> None:
     results = json.loads((docs / "speed.json").read_text())
-    bulk = [row for row in results["speed"] if not row["workload"].startswith("small:")]
+    # Of an operation that is timed at several sizes, the figure has the one at 1,024 modes.
+    left_out = re.compile(r"small:|tableau: (?!.*1,024 modes)")
+    bulk = [row for row in results["speed"] if not left_out.match(row["workload"])]
     draw_ratios(bulk, docs / "figures" / "speed.png")
     if with_sizes:
         draw_sizes(results["sizes"], docs / "figures" / "sizes.png")
