@@ -79,11 +79,11 @@ def format_angle(angle: float) -> str:
     return format_number(angle) if k is None else format_multiple(Fraction(k, 4))
 
 
-def nearby_multiple(angle: float) -> str | None:
-    """The multiple of pi/4 that a decimal such as 1.5708 was probably meant for."""
+def nearby_multiple(angle: float, eighths: int) -> str | None:
+    """The multiple of `eighths` times pi/4 that a decimal such as 1.5708 was probably meant for."""
     if abs(angle) > _LARGE:
         return None
-    k = round(angle * 4 / math.pi)
+    k = eighths * round(angle * 4 / math.pi / eighths)
     is_near = k and TOLERANCE_RADIANS < abs(angle - k * math.pi / 4) < 0.006
     return format_multiple(Fraction(k, 4)) if is_near else None
 

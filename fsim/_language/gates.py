@@ -141,6 +141,13 @@ class Gate:
     def code(self) -> int:
         return _CODES[self.name]
 
+    @property
+    def clifford_eighths(self) -> int:
+        """The spacing of the angles at which a gate with an angle is a Majorana Clifford, in units of pi/4."""
+        if self.role == Role.CPHASE:
+            return 4
+        return round(1 / min((abs(rate) for rate, slots in self.rotations if slots), default=1))
+
     def has(self, trait: Trait) -> bool:
         return trait in _ROLE_TRAITS[self.role]
 

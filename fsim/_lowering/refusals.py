@@ -13,9 +13,9 @@ def mention(listing: Listing, instruction: int) -> str:
 
 
 def angle_hint(listing: Listing, instruction: int) -> str:
-    """A question about an angle that is nearly a multiple of pi/4."""
+    """A question about an angle that is nearly one at which its gate is a Majorana Clifford."""
     gate, args = listing.gate(instruction), listing.args_of(instruction)
-    meant = nearby_multiple(args[0]) if gate.args is Args.ANGLE and args else None
+    meant = nearby_multiple(args[0], gate.clifford_eighths) if gate.args is Args.ANGLE and args else None
     return f"\nDid you mean {meant}? If so, write {gate.name}({meant})." if meant else ""
 
 

@@ -117,6 +117,25 @@ def test_a_refusal_names_both_lines_and_the_likely_angle(tmp_path):
         assert words in str(caught.value)
 
 
+@pytest.mark.parametrize(
+    ("gate", "targets", "useless", "close", "meant"),
+    [
+        ("DOUBLE", "0 1 2 3", 1.5708, 6.2832, "2*pi"),
+        ("CPHASE", "0 1", 1.5708, 3.1416, "pi"),
+        ("SINGLE", "0 1", 0.7854, -1.5708, "-pi/2"),
+    ],
+)
+def test_a_refusal_suggests_only_an_angle_that_is_clifford(gate, targets, useless, close, meant):
+    def refusal(angle):
+        with pytest.raises(fsim.NotSimulableError) as caught:
+            fsim.MajoranaTableau.from_circuit(f"{gate}({angle}) {targets}")
+        return str(caught.value)
+
+    assert "Did you mean" not in refusal(useless)
+    assert f"write {gate}({meant})" in refusal(close)
+    fsim.MajoranaTableau.from_circuit(f"{gate}({meant}) {targets}")
+
+
 def test_long_loops_are_never_unrolled():
     # Twelve million sixths of pi are whole turns, and three more are an S.
     for body in ("PHASE(pi/6) 0", "PHASE(pi/6) 0\nTICK\nSHIFT_COORDS(1)"):
