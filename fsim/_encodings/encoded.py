@@ -165,7 +165,7 @@ class Encoded(Pass):
     def result(self) -> Listing:
         items = self.items()
         image = self.listing_of(items)
-        if image.totals.qubits == self.qubits:
+        if image.totals.qubits >= self.qubits:
             return image
         # A circuit has only as many qubits as it names.
         idle = Instruction(*_on_qubits("ROT", [self.qubits - 1], 0.0), int(image.lines.max(initial=1)))

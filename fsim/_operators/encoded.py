@@ -24,9 +24,11 @@ from fsim._encodings import jordan_wigner_terms
 from fsim._encodings.encoder import Encoder
 from fsim._encodings.jordan_wigner import JordanWigner
 from fsim._encodings.listed import Clashes
+from fsim._encodings.local.table import LocalEncoder
 from fsim._language.printer import shorten
 from fsim._operators import notation
 from fsim._operators.products import in_order, require_strings_within_limit
+from fsim._operators.summing import total
 
 _SIDES = {EVEN_MAJORANA: (0,), ODD_MAJORANA: (1,), PARITY: (0, 1)}
 _TERMS_AT_ONCE = 1 << 12
@@ -52,8 +54,21 @@ def _substituted(terms: Terms, images: Terms, which: Integers) -> Terms:
     return in_order(Terms(bounds, images.factors[ranges(starts, stops)], terms.coefficients * signs))
 
 
+def _local_images(majoranas: Terms, encoder: LocalEncoder) -> Terms:
+    """A term's factors may have no images of their own, so each term is taken whole."""
+    monomials = []
+    for codes, coefficient in majoranas.monomials():
+        string, weight = notation.monomial_string(codes)
+        factors, sign = notation.string_monomial(encoder.paulis(string.majoranas))
+        monomials.append((factors, sign * weight * coefficient))
+    return terms_of(monomials)
+
+
 def to_paulis(majoranas: Terms, encoder: Encoder = _JORDAN_WIGNER) -> Terms:
-    """Distinct strings have distinct images, so nothing needs summing."""
+    """Distinct strings have distinct images and need no summing, unless an encoding fixes the total parity."""
+    if isinstance(encoder, LocalEncoder):
+        _require_room(majoranas.size, int(len(majoranas.factors) * encoder.typical_weight))
+        return total(_local_images(part, encoder) for part in majoranas.parts(_TERMS_AT_ONCE))
     if isinstance(encoder, JordanWigner):
         return jordan_wigner_terms.to_paulis(majoranas, _require_room)
     codes = np.unique(majoranas.factors)
@@ -73,6 +88,11 @@ def from_paulis(paulis: Terms, encoder: Encoder = _JORDAN_WIGNER) -> Terms:
     """An even product anticommutes with just the Majoranas that it holds, and an odd one with all the others."""
     if isinstance(encoder, JordanWigner):
         return jordan_wigner_terms.from_paulis(paulis, _require_room)
+    if isinstance(encoder, LocalEncoder):
+        raise ValueError(
+            "An operator on qubits cannot be taken back through a local encoding, under which one Pauli string "
+            "may stand for several products of Majoranas. Keep the operator that it was made from."
+        )
     count = 2 * encoder.modes
     _require_room(count, int(count * encoder.typical_weight))
     clashes = Clashes(encoder.image(string_from(0, [index])).letters.items() for index in range(count))
