@@ -1,7 +1,7 @@
 """Circuit. Each method hands its work to the part that does it, and loads that part only when it is called."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 
@@ -678,19 +678,30 @@ class Circuit(ListingHolder):
 
         return Diagram(self._listing, type, max_sites, max_columns, max_width)
 
-    def encoded(self, encoding: "Encoding | str" = "jordan_wigner", decompose: bool = False) -> Self:
+    def encoded(
+        self,
+        encoding: "Encoding | str" = "jordan_wigner",
+        decompose: bool = False,
+        *,
+        checks: Literal["end", "ticks"] | None = None,
+    ) -> Self:
         r"""The circuit on qubits alone, at any angles. Each Majorana string becomes its Pauli string.
 
         The circuit's own qubits follow those that hold the modes. If the encoding's vacuum is not `|0...0>`,
         gates that prepare it come first. The global phase is left out.
 
+        Under a local encoding, gates that prepare the code state come first, and end with a `TICK`. The `HALF`s
+        that open the circuit set that state's occupations. A later odd step is refused.
+
         Args:
             encoding: "jordan_wigner", "parity", "bravyi_kitaev", "ternary_tree", or an `Encoding`.
             decompose: Use gates on one qubit, `CX` and `CZ`, in layers between `TICK`s, so that `with_noise`
                 gives a device's noise.
+            checks: "end" measures the encoding's `stabilizers` after the circuit, and "ticks" also at each of
+                its `TICK`s. Each such bit is a detector whose fourth coordinate is 1, the mark for postselection.
 
         Returns:
-            A circuit with the same record, detectors and observables.
+            A circuit with the same record, detectors and observables, but for those of the checks.
 
         Examples:
             >>> import fsim
@@ -701,9 +712,12 @@ class Circuit(ListingHolder):
         from fsim._encodings.decomposed import Layered
         from fsim._encodings.encoded import Encoded
         from fsim._encodings.encoding import encoder_of
+        from fsim._encodings.local.circuits import without_local
 
-        encoder = encoder_of(encoding, self.num_modes)
-        return self._derived((Layered if decompose else Encoded)(self._listing, encoder).result())
+        listing, encoder, _ = without_local(
+            self._listing, encoder_of(encoding, self.num_modes), checks, decompose
+        )
+        return self._derived((Layered if decompose else Encoded)(listing, encoder).result())
 
     def to_qiskit(self, *, encoding: "Encoding | str" = "jordan_wigner") -> "qiskit.QuantumCircuit":
         r"""The circuit on qubits for Qiskit, at any angles, global phase included. It needs the `qiskit` extra.

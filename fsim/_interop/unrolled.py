@@ -11,6 +11,7 @@ from fsim._encodings.decomposed import Decomposed
 from fsim._encodings.encoded import Written
 from fsim._encodings.encoder import Encoder
 from fsim._encodings.jordan_wigner import JordanWigner
+from fsim._encodings.local.circuits import without_local
 from fsim._encodings.noise import images_on
 from fsim._encodings.pauli import Pauli, on_qubit, pauli_of
 from fsim._language.gates import BY_NAME, Role, Trait
@@ -61,13 +62,14 @@ class Unrolled:
 
     def __init__(self, listing: Listing, encoder: Encoder) -> None:
         require_records(listing, 0)
+        listing, encoder, turn = without_local(listing, encoder, in_rounds=True)
         image = _WithWholeChannels(listing, encoder)
         items = image.items()
         require_memory(
             500 * _length(items), f"Writing out the {_length(items):,} gates of this circuit's loops"
         )
         self.qubits, self.bits = image.qubits, 0
-        self.phase = float(to_radians(np.array(image.phase % FULL_TURN)))
+        self.phase = float(to_radians(np.array((image.phase + turn) % FULL_TURN)))
         self.detectors: list[list[int]] = []
         self.coordinates: list[list[float]] = []
         self.observables: list[list[int]] = [[] for _ in range(listing.totals.observables)]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Self, TypeAlias
 
 from fsim._base.arrays import real_number, whole_number
 from fsim._encodings.encoding import Encoding, encoder_of
+from fsim._encodings.named import NAMED
 from fsim._language.holding import as_listing
 from fsim._language.listing import Listing
 from fsim._language.validation import require_unitary
@@ -71,7 +72,8 @@ class Operator(Sum):
         """
         modes, qubits = stored_terms(self).extent()
         # A user's encoding may have more qubits than modes, and its strings tell which qubits it reaches.
-        encoder = encoder_of(encoding, max(modes, qubits * isinstance(encoding, str)), num_modes)
+        is_named = isinstance(encoding, str) and encoding in NAMED
+        encoder = encoder_of(encoding, max(modes, qubits * is_named), num_modes)
         if not is_on_qubits(self):
             return operator_of(MajoranaOperator, expanded_terms(self))
         if qubits > encoder.qubits:

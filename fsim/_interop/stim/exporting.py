@@ -1,5 +1,6 @@
 """The image of a circuit under an encoding, as a stim.Circuit."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,6 +12,8 @@ from fsim._base.turns import EIGHTH
 from fsim._encodings.encoder import Encoder
 from fsim._encodings.encoding import Encoding, encoder_of
 from fsim._encodings.jordan_wigner import JordanWigner
+from fsim._encodings.local.circuits import without_local
+from fsim._encodings.local.table import LocalEncoder
 from fsim._encodings.pauli import Pauli
 from fsim._encodings.resets import reset_image, resets_everything
 from fsim._encodings.sizes import require_room
@@ -18,17 +21,18 @@ from fsim._encodings.vacuum import vacuum_preparation
 from fsim._interop.stim import lines, noise
 from fsim._interop.stim.lines import words
 from fsim._interop.stim.mode_gates import mode_gates
-from fsim._language.gates import END, GATES, REPEAT, Gate, Role
+from fsim._language.gates import END, GATES, REPEAT, Args, Gate, Role
 from fsim._language.listing import Listing
 from fsim._language.pauli_channels import channel_qubits
 from fsim._language.printer import error_in_instruction
 from fsim._language.targets import INDEX, KIND, MODE, NEGATED, RECORD, format_targets, split_products
 from fsim._lowering.folding import has_free_phase, is_long
 from fsim._lowering.lower import folded_steps, without_phases
-from fsim._lowering.pending import Interference
+from fsim._lowering.pending import Interference, off_clifford
 from fsim._lowering.refusals import refusal
 from fsim._lowering.rotations import groups_of, string_of
-from fsim._lowering.steps import Steps
+from fsim._lowering.steps import Steps, steps_of
+from fsim._passes.base import Instruction, Pass
 
 _STIM_LIMIT = 1 << 24
 _UNITARY_ROLES = Role.BRAID, Role.ROTATION, Role.CPHASE, Role.APPLY, Role.CONTROL, Role.QUBIT_GATE
@@ -147,10 +151,26 @@ def clifford_steps(listing: Listing) -> Steps:
         raise refusal(listing, clash, "stim has no circuit for that.") from None
 
 
+def _clifford_listing(listing: Listing) -> Listing:
+    """The same as a listing, whose instructions keep their lines."""
+    if not off_clifford(steps_of(listing).table).any():
+        return listing
+    steps, instructions = clifford_steps(listing), []
+    for code, start, stop, turn, passes, origin in steps.table.tolist():
+        gate, args = GATES[code], [passes] if code == REPEAT.code else listing.args_of(origin)
+        if gate.args in (Args.ANGLE, Args.NONE):
+            args = [turn // EIGHTH * math.pi / 4] * (gate.args is Args.ANGLE)
+        instructions.append(Instruction(gate, steps.targets[start:stop], args, int(listing.lines[origin])))
+    return Pass(listing).listing_of(instructions)
+
+
 def export_text(listing: Listing, encoding: Encoding | str = "jordan_wigner") -> str:
     """The image in stim's language. Unlike stim's own printing, this rounds no probability."""
     encoder = encoder_of(encoding, listing.totals.modes)
     qubits = encoder.qubits + listing.totals.qubits
+    if isinstance(encoder, LocalEncoder):
+        listing, encoder, _ = without_local(_clifford_listing(listing), encoder)
+        qubits = max(qubits, listing.totals.qubits)
     if qubits > _STIM_LIMIT:
         raise LimitError(f"The image has {qubits:,} qubits, and stim's limit is 2^24 = {_STIM_LIMIT:,}.")
     if listing.totals.lookback >= _STIM_LIMIT:
