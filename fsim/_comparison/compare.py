@@ -16,7 +16,7 @@ from fsim._comparison.simulators import FSIM, PEERS, known_name
 from fsim._comparison.statistics import FALSE_ALARM
 from fsim._comparison.trial import Trial
 from fsim._comparison.workers import Failure, PeerWorker
-from fsim._encodings.encoding import Encoding, encoder_of
+from fsim._encodings.encoding import Encoding, encoder_of, lattice_name
 from fsim._encodings.named import NAMED
 from fsim._language.files import read_text
 
@@ -54,7 +54,7 @@ def _labelled(encodings: Any, modes: int) -> Encodings:
         else:
             names = (name for name in NAMED if Encoding(name, encoding.num_modes) == encoding)
             label = next(names, None) if encoding.num_modes == modes else None
-            labelled[label or f"custom_{place}"] = encoding
+            labelled[label or lattice_name(encoding) or f"custom_{place}"] = encoding
     return labelled if modes else {None: "jordan_wigner"}
 
 

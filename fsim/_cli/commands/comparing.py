@@ -65,7 +65,7 @@ def _add_compare(add: Adder) -> None:
     command.flag("shots", "how many to time (default 10000)", type=count_from(1), default=10_000)
     lists = {
         "simulators": "among stim, qiskit_aer, cirq, paulimer and clifft (default: all)",
-        "encodings": "among jordan_wigner, parity, bravyi_kitaev and ternary_tree (default: all)",
+        "encodings": "among jordan_wigner, parity, bravyi_kitaev and ternary_tree (default: these four), and local ones such as derby_klassen:4x4x2",
     }
     for name, summary in lists.items():
         command.flag(name, summary, nargs="+", action="extend", metavar="NAME")
