@@ -122,6 +122,11 @@ VALUES = {
     "crosscheck_report": lambda: fsim.crosscheck("BRAID g1 g2\nERROR(0.1) g0\nM 0 1", seed=1),
     "shot_counts": lambda: fsim.generated("kitaev_chain", noise=0.1).compile_detector_sampler(1).count(99),
     "encoding": lambda: fsim.Encoding(["Y0", "X0", "Z0*X1", "-Z0*Y1"]),
+    "encoding_on_lattice": lambda: fsim.Encoding.on_lattice("derby_klassen", 4, 2, 2, periodic=True),
+    "encoding_on_graph": lambda: fsim.Encoding.on_graph([(0, 1), (2, 1), (0, 2)]),
+    "encoding_from_images": lambda: fsim.Encoding.from_images(
+        {"g1*g0": "Z0", "g2*g3": "Z1", "g0*g2": "-X0*Y1"}
+    ),
     "code": lambda: fsim.Code(["-g0*g1*g2*g3", [2, 3, 4, 5]], num_majoranas=7),
     "noise_model": lambda: fsim.NoiseModel.em3(0.01, islands=[[0, 1, 2, 3]]),
     "shortest_error": lambda: fsim.generated("kitaev_chain", distance=3).shortest_error(),
