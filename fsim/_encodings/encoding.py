@@ -164,7 +164,7 @@ class Encoding(Storable):
         Examples:
             >>> import fsim
             >>> print(*fsim.Encoding.on_graph([(0, 1), (1, 2), (2, 0)]).stabilizers)
-            -X0*Y1*Z2
+            -X0*X1*Y2
         """
         checked = checked_edges(edges)
         encoding = cls.from_images(graph_table(checked))
