@@ -235,6 +235,12 @@ def test_a_step_without_an_image_is_refused_with_its_line(line, cause):
         assert refusal.value.line == 4 and line in str(refusal.value)
 
 
+def test_noise_that_cannot_change_the_opening_may_stand_in_it():
+    circuit = fsim.Circuit("DEPOLARIZE1(0) 2\nHALF 0\nTICK\nHALF 3\nTICK\nM 0 1 2 3")
+    image = circuit.with_noise(fsim.NoiseModel(dephasing=0.5)).encoded("superfast:2x2")
+    assert (sampled(image) == [1, 0, 0, 1]).all()
+
+
 def test_a_superposition_of_parities_cannot_open_a_circuit():
     with pytest.raises(fsim.NotSimulableError, match="it is odd"):
         fsim.Circuit("HALF(pi/4) 0").encoded("superfast:2x2")

@@ -25,6 +25,7 @@ from fsim._language.angles import to_turn
 from fsim._language.gates import BY_NAME, Role, Takes, Trait
 from fsim._language.listing import Listing
 from fsim._language.targets import INDEX, KIND, MAJORANA, MODE, NEGATED, QUBIT, RECORD, split_products
+from fsim._lowering.rotations import string_of
 from fsim._passes.base import TICK, Instruction, Item, Loop, items_of
 
 _HALVES = BY_NAME["HALF"], BY_NAME["HALF_H"]
@@ -68,6 +69,14 @@ def _last_uses(items: list[Item]) -> dict[int, Item]:
     return last
 
 
+def _is_dephasing(instruction: Instruction) -> bool:
+    """Whether it is an ERROR of parities, which leaves any Fock state as it is."""
+    strings = (string_of(product).majoranas for product in split_products(_codes(instruction)))
+    return instruction.gate.role == Role.ERROR and all(
+        index ^ 1 in each for each in strings for index in each
+    )
+
+
 def _is_free_gate(instruction: Instruction) -> bool:
     """Whether it commutes with every such gate on other sites."""
     return instruction.gate.has(Trait.UNITARY) and all(code & KIND != RECORD for code in instruction.targets)
@@ -77,6 +86,8 @@ class OnCode(Encoded):
     """The image under a local encoding. With `in_rounds`, gates that commute are ordered for a low depth."""
 
     def __init__(self, listing: Listing, encoder: LocalEncoder, checks: str | None, in_rounds: bool) -> None:
+        if in_rounds:  # The image is about to be decomposed, and must fit in that form.
+            self._BYTES_A_FACTOR = 3000
         super().__init__(listing, encoder)
         self._local, self._checks, self._in_rounds = encoder, checks, in_rounds
         self._halves: frozenset[int] = frozenset()
@@ -98,7 +109,7 @@ class OnCode(Encoded):
             elif item.gate.role == Role.RESET:
                 full.difference_update(_modes_in(codes))
                 kept.append(item._replace(targets=[code for code in codes if code & KIND == QUBIT]))
-            elif _modes_in(codes):
+            elif _modes_in(codes) and not _is_dephasing(item):
                 break
             else:
                 kept.append(item)
@@ -165,6 +176,8 @@ class OnCode(Encoded):
                 )
             written = self._without_emptying(instruction)
         elif gate.has(Trait.NOISE) and gate.takes is not Takes.PRODUCTS and _modes_in(_codes(instruction)):
+            if not (instruction.args[0] or gate.has(Trait.RECORDS)):
+                return
             raise self.refusal(
                 instruction,
                 f"{gate.name} on a mode has odd faults, which a local encoding cannot express. Use ERROR with even "

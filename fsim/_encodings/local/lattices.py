@@ -65,7 +65,7 @@ def _bond(start: int, end: int, image: MajoranaString) -> Entry:
 
 
 def _derby_klassen(grid: _Grid) -> list[Entry]:
-    """A qubit on each site, and one on each dark face of a chequerboard (Derby and Klassen, arXiv:2003.06939).
+    """A qubit on each site, and one on each dark face of a chequerboard, after Derby and Klassen.
 
     The bonds are arrows that circle the light faces. Each has X at its tail, Y at its head, and X or Y on the dark face
     beside it. The first face is dark. If the faces are odd in number, this spends a qubit to hold both parities.
@@ -94,7 +94,7 @@ def _derby_klassen(grid: _Grid) -> list[Entry]:
 
 
 def _verstraete_cirac(grid: _Grid) -> list[Entry]:
-    """Two qubits on each site, the second for an auxiliary mode (Verstraete and Cirac, cond-mat/0508353).
+    """Two qubits on each site, the second for an auxiliary mode, after Verstraete and Cirac.
 
     A site has four *arms*, Paulis that anticommute with each other and with its parity. A bond joins two arms.
     """
@@ -130,7 +130,7 @@ def _verstraete_cirac(grid: _Grid) -> list[Entry]:
 
 
 def _on_edges(edges: Sequence[tuple[int, int]], orders: dict[int, list[int]]) -> list[Entry]:
-    """The superfast encoding, with qubit k on edge k (Bravyi and Kitaev, quant-ph/0003137).
+    """The superfast encoding of Bravyi and Kitaev, with qubit k on edge k.
 
     A mode's parity is Z on all its edges. A bond is X on its edge, and Z on the edges that come before it at either of
     its ends. `orders` lists the edges of each mode.
