@@ -59,6 +59,7 @@ nav:
       - Mixed states and purification: purification.md
       - An energy from shadows: shadows.md
       - Hubbard dynamics: hubbard.md
+      - A lattice on noisy qubits: lattices.md
       - From checks to a threshold: error-correction.md
       - A molecule's ground state: molecules.md
   - How-tos:
