@@ -58,11 +58,12 @@ class Encoded(Pass):
         instructions = zip(listing.gates, listing.target_bounds, listing.target_bounds[1:], strict=False)
         require_room(instructions, listing.targets, encoder, self._BYTES_A_FACTOR)
 
-    def _moved(self, code: int) -> int:
+    def moved(self, code: int) -> int:
         """A qubit of the circuit, numbered after those of the modes."""
         return code + self.encoder.qubits
 
-    def _target(self, product: list[int]) -> list[int]:
+    def target(self, product: list[int]) -> list[int]:
+        """The image of one target, as target codes."""
         if product[0] & KIND == RECORD:
             return product
         image = self.encoder.image_of(product)
@@ -89,7 +90,7 @@ class Encoded(Pass):
 
     def _reset(self, gate: Gate, args: Sequence[float], site: int) -> Iterator[Written]:
         if site & KIND == QUBIT:
-            yield gate, [self._moved(site)], args
+            yield gate, [self.moved(site)], args
             return
         qubit, steps = reset_image(self.encoder, site & INDEX)
         for step in steps:
@@ -108,21 +109,22 @@ class Encoded(Pass):
 
     def _site_noise(self, gate: Gate, probability: float, sites: list[int]) -> Written:
         if all(site & KIND == QUBIT for site in sites):
-            return gate, [self._moved(site) for site in sites], [probability]
+            return gate, [self.moved(site) for site in sites], [probability]
         if gate.role == Role.DEPOLARIZE:
             return self.depolarizing(probability, sites)
         return _on_products("HERALDED_CHANNEL", images_on(sites, self.encoder)[1:], *[probability / 4] * 4)
 
-    def _written(self, instruction: Instruction) -> Iterator[Written]:
+    def written(self, instruction: Instruction) -> Iterator[Written]:
+        """The image of an instruction that acts on the state."""
         gate, args, codes = instruction.gate, instruction.args, np.asarray(instruction.targets).tolist()
         angle = args[0] if args else gate.default
         groups = (codes[at : at + gate.arity] for at in range(0, len(codes), gate.arity))
         if gate.role in _KEPT_ROLES or (gate.role == Role.ROTATION and gate.takes is Takes.PRODUCTS):
-            yield gate, [code for product in split_products(codes) for code in self._target(product)], args
+            yield gate, [code for product in split_products(codes) for code in self.target(product)], args
         elif gate.role in (Role.BRAID, Role.ROTATION):
             yield _on_products("ROT", map(self.encoder.image_of, groups), angle)
         elif gate.role == Role.QUBIT_GATE and IS_NATIVE[gate.code]:
-            yield gate, [self._moved(code) for code in codes], args
+            yield gate, [self.moved(code) for code in codes], args
         elif gate.role in (Role.MODE_GATE, Role.QUBIT_GATE):
             yield from (each for sites in groups for each in self._as_rotations(gate, angle, sites))
         elif gate.role == Role.CPHASE:
@@ -140,7 +142,7 @@ class Encoded(Pass):
     def instruction(self, instruction: Instruction) -> Iterable[Instruction]:
         if instruction.gate.has(Trait.INERT) or instruction.gate.has(Trait.DECLARES_PARITY):
             return [instruction]
-        written = (Instruction(*each, instruction.line) for each in self._written(instruction) if each[1])
+        written = (Instruction(*each, instruction.line) for each in self.written(instruction) if each[1])
         return joined(written)
 
     def loop(self, loop: Loop) -> Iterable[Item]:

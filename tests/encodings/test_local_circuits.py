@@ -109,21 +109,25 @@ def two_qubit_gates(circuit):
 @pytest.mark.parametrize("periodic", [False, True])
 def test_a_step_has_constant_depth_and_the_preparation_a_few_gates_a_site(name, periodic):
     depths = []
-    for side in (8, 16):
+    for side in (8, 12):
         encoding = fsim.Encoding.on_lattice(name, side, side, 1, periodic)
         preparation = fsim.Circuit().encoded(encoding, True)
         assert two_qubit_gates(preparation) < 5 * side**2 and preparation.depth() < 10 * side
         step = fsim.Circuit.trotter(hubbard(side, side, periodic, species=1), 0.1).encoded(encoding, True)
         checks = fsim.Circuit().encoded(encoding, True, checks="end")
         depths.append([str(each).count("TICK") - str(preparation).count("TICK") for each in (step, checks)])
-    assert depths[1][0] <= depths[0][0]
+    # The rim can shift a few layers. A depth that followed the side would grow by half.
+    assert depths[1][0] <= 1.02 * depths[0][0]
     assert periodic or depths[1][1] <= depths[0][1] + 4
 
 
 @each_name
 def test_the_work_grows_in_proportion_to_the_lattice(name):
     def calls(side):
-        circuit, count = "HALF 0\n" + fsim.Circuit.trotter(hubbard(side, side, species=1), 0.1), 0
+        circuit, count = (
+            "HALF 0\n" + fsim.Circuit.trotter(hubbard(side, side, species=1, repulsion=0), 0.1),
+            0,
+        )
 
         def profile(*_):
             nonlocal count

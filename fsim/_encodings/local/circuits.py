@@ -77,6 +77,11 @@ def _is_dephasing(instruction: Instruction) -> bool:
     )
 
 
+def _never_strikes(instruction: Instruction) -> bool:
+    gate = instruction.gate
+    return gate.has(Trait.NOISE) and not gate.has(Trait.RECORDS) and not any(instruction.args)
+
+
 def _is_free_gate(instruction: Instruction) -> bool:
     """Whether it commutes with every such gate on other sites."""
     return instruction.gate.has(Trait.UNITARY) and all(code & KIND != RECORD for code in instruction.targets)
@@ -109,7 +114,7 @@ class OnCode(Encoded):
             elif item.gate.role == Role.RESET:
                 full.difference_update(_modes_in(codes))
                 kept.append(item._replace(targets=[code for code in codes if code & KIND == QUBIT]))
-            elif _modes_in(codes) and not _is_dephasing(item):
+            elif _modes_in(codes) and not _is_dephasing(item) and not _never_strikes(item):
                 break
             else:
                 kept.append(item)
@@ -144,9 +149,9 @@ class OnCode(Encoded):
         """The bits that a reset records, and what it does to the circuit's own qubits."""
         for code in _codes(reset):
             if code & KIND == QUBIT:
-                yield reset.gate, [self._moved(code)], reset.args
+                yield reset.gate, [self.moved(code)], reset.args
             elif reset.gate.has(Trait.RECORDS):
-                yield BY_NAME["M"], self._target([code]), reset.args
+                yield BY_NAME["M"], self.target([code]), reset.args
 
     def _without_spare(self, written: Written) -> Written:
         """A rotation about a number is a global phase. Elsewhere a stabilizer can stand for 1, if there is one."""
@@ -165,7 +170,7 @@ class OnCode(Encoded):
                 kept += target_of(sign * self._local.stabilizers[0]) if self._local.stabilizers else product
         return gate, kept, args
 
-    def _written(self, instruction: Instruction) -> Iterator[Written]:
+    def written(self, instruction: Instruction) -> Iterator[Written]:
         gate = instruction.gate
         if gate.role in _RESETS:
             if not (self._ends_its_modes(instruction) or self._restarts(instruction)):
@@ -176,7 +181,7 @@ class OnCode(Encoded):
                 )
             written = self._without_emptying(instruction)
         elif gate.has(Trait.NOISE) and gate.takes is not Takes.PRODUCTS and _modes_in(_codes(instruction)):
-            if not (instruction.args[0] or gate.has(Trait.RECORDS)):
+            if _never_strikes(instruction):
                 return
             raise self.refusal(
                 instruction,
@@ -184,7 +189,7 @@ class OnCode(Encoded):
                 "strings, or add the noise to the encoded circuit",
             )
         else:
-            written = super()._written(instruction)
+            written = super().written(instruction)
         try:
             yield from map(self._without_spare, written)
         except NoImage as error:
