@@ -60,6 +60,17 @@ def test_the_record_is_the_native_one_and_no_check_fires(name, width, height, pe
     assert outcomes(np.delete(shots, checks, axis=1)) == outcomes(sampled(circuit))
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_superfast_encoding_of_any_graph_keeps_the_record(seed):
+    rng = np.random.default_rng(seed)
+    tree = [(site, rng.integers(site)) for site in range(1, 7)]
+    edges = rng.permutation([*tree, *(rng.permutation(7)[:2] for _ in range(3 * seed))])
+    encoding = fsim.Encoding.on_graph([*(2 * edges), *(2 * edges + 1)])
+    circuit = random_circuit(rng, 7, 2, seed % 2)
+    shots, own = sampled(circuit.encoded(encoding, checks="end")), circuit.num_measurements
+    assert outcomes(shots[:, :own]) == outcomes(sampled(circuit.to_stim())) and not shots[:, own:].any()
+
+
 @each_name
 @pytest.mark.parametrize("decompose", [False, True])
 def test_any_angles_give_the_dense_distribution(name, decompose):
