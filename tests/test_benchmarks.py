@@ -82,9 +82,8 @@ def test_only_the_fastest_form_is_timed_and_every_timed_run_is_checked():
     result = measured(harness.Contest(side("ours", 2), [peer], lambda *pair: checked.append(pair)), runs=5)
     assert calls == ["close", "fast", "ours", *["ours", "fast"] * 5]
     assert checked == [(at, at + 1) for at in range(4, 14, 2)]
-    assert "| tiny | 2 s | peer: fast | 6 s | **3×** | 3 to 3 | 4× (missed) |" in report.speed_table(
-        [result], True
-    )
+    assert "| tiny | 2 s | peer: fast | 6 s | **3×** | 3 to 3 |  |" in report.speed_table([result])
+    assert list(report.missed_targets({"speed": [result]})) == ["tiny: 3× peer, and the aim is 4×"]
 
 
 def test_no_cache_of_fsims_carries_work_between_runs(monkeypatch):

@@ -3,6 +3,7 @@ import pytest
 CHAIN = "g1*g2\ng3*g4\n"
 
 
+@pytest.mark.filterwarnings("ignore:g0 is in no check")
 def test_distance_takes_the_checks_of_a_code(cli):
     hamming = ["1" * 16] + ["".join(str(column >> bit & 1) for column in range(16)) for bit in range(4)]
     assert cli("distance --checks -", "\n".join(hamming)).text == "distance 4\n"

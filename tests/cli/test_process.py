@@ -90,7 +90,7 @@ for call in (
     lambda: fsim.Circuit("M 0").compile_sampler().sample(10**9),
     lambda: fsim.Circuit("REPEAT 1000000000 {\\nM 0\\n}").compile_sampler().sample(1, bit_packed=True),
     lambda: fsim.Tableau(60_000_000),
-    lambda: fsim.MajoranaTableau(20_000),
+    lambda: fsim.MajoranaTableau(40_000),
     lambda: fsim.Simulator(60_000_000),
     lambda: fsim.Simulator(20_000).covariance(),
     lambda: fsim.Simulator(27).state_vector(),
