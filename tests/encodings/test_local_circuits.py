@@ -311,3 +311,9 @@ def test_the_command_line_spells_a_lattice(tmp_path):
     encoding = fsim.Encoding.on_lattice("derby_klassen", 4, 4, 2)
     assert fsim.Circuit(result.stdout) == fsim.Circuit(MIRROR).encoded(encoding, True, checks="end")
     assert re.search("needs even sides", shell.run([*convert, "derby-klassen:3x4x2:periodic"]).stderr)
+
+
+def test_compare_takes_the_flag_that_convert_has(tmp_path):
+    (path := tmp_path / "mirror.fsim").write_text(MIRROR)
+    flags = ["--encoding", "derby_klassen:3x4:periodic", "--encodings", "parity"]
+    assert "needs even sides" in shell.run([*shell.FSIM, "compare", str(path), *flags]).stderr

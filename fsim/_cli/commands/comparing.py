@@ -69,6 +69,9 @@ def _add_compare(add: Adder) -> None:
     }
     for name, summary in lists.items():
         command.flag(name, summary, nargs="+", action="extend", metavar="NAME")
+    command.flag(
+        "encoding", "the same as --encodings", dest="encodings", nargs="+", action="extend", metavar="NAME"
+    )
     command.flag("timeout", "seconds for each simulator and encoding (default 60)", type=float, default=60)
     command.flag("seed", "fixes the random streams", type=count_from(0))
     command.flag("json", "also write the report as JSON; - is standard output", metavar="FILE")
