@@ -239,7 +239,7 @@ def test_checks_add_nothing_where_there_are_no_stabilizers():
         ("MR 0 2", "emptying a mode is an odd step"),
         ("DEPOLARIZE1(0.1) 0", "has odd faults"),
         ("HERALDED_ERASE(0.1) 0", "has odd faults"),
-        ("LOSS(0.1) 0", "has odd faults|not a Majorana Clifford"),
+        ("LOSS(0.1) 0", "has odd faults"),
     ],
 )
 def test_a_step_without_an_image_is_refused_with_its_line(line, cause):

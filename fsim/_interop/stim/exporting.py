@@ -21,7 +21,7 @@ from fsim._encodings.vacuum import vacuum_preparation
 from fsim._interop.stim import lines, noise
 from fsim._interop.stim.lines import words
 from fsim._interop.stim.mode_gates import mode_gates
-from fsim._language.gates import END, GATES, REPEAT, Args, Gate, Role
+from fsim._language.gates import END, GATES, REPEAT, Args, Gate, Role, Trait, gates_with
 from fsim._language.listing import Listing
 from fsim._language.pauli_channels import channel_qubits
 from fsim._language.printer import error_in_instruction
@@ -152,8 +152,12 @@ def clifford_steps(listing: Listing) -> Steps:
 
 
 def _clifford_listing(listing: Listing) -> Listing:
-    """The same as a listing, whose instructions keep their lines."""
-    if not off_clifford(steps_of(listing).table).any():
+    """The same as a listing, whose instructions keep their lines.
+
+    A circuit with LOSS stays as it is, for the local encoding to refuse: no Clifford model of loss has an image there.
+    """
+    losses = np.flatnonzero(gates_with(Trait.NEEDS_SINK)[listing.gates]).tolist()
+    if any(listing.args_of(at)[0] for at in losses) or not off_clifford(steps_of(listing).table).any():
         return listing
     steps, instructions = clifford_steps(listing), []
     for code, start, stop, turn, passes, origin in steps.table.tolist():
