@@ -257,6 +257,7 @@ def test_a_wrong_table_is_refused_with_its_entries(images, error, message):
         (lambda e: e.on_lattice("derby-klassen", 2, 2), ValueError, "Did you mean derby_klassen?"),
         (lambda e: e.on_lattice("superfast", 0, 2), ValueError, "width must be at least 1"),
         (lambda e: e.on_lattice("superfast", 2, 2, 1.5), TypeError, "species must be an integer"),
+        (lambda e: e.on_lattice("superfast", 4, 4, True), TypeError, "Did you mean periodic=True?"),
         (lambda e: e.on_lattice("superfast", 2, 2, 1, "no"), TypeError, "periodic is True or False"),
         (lambda e: e.on_lattice("superfast", 10**6, 10**6), fsim.LimitError, "A local encoding of"),
         (lambda e: e.on_graph([(0, 1), (1, 1)]), ValueError, "Edge 1 joins mode 1 to itself"),

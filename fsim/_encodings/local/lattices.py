@@ -225,6 +225,8 @@ def checked_lattice(name: Any, width: Any, height: Any, species: Any, periodic: 
         )
     if periodic not in (False, True):
         raise TypeError(f"periodic is True or False, not {periodic!r}.")
+    if isinstance(species, bool):
+        raise TypeError(f"species is a number of modes, not {species}. Did you mean periodic={species}?")
     sizes = {"width": width, "height": height, "species": species}
     width, height, species = (whole_number(value, label, 1) for label, value in sizes.items())
     return Lattice(name, width, height, species, bool(periodic))
