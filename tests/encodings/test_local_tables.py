@@ -309,3 +309,7 @@ def test_local_encodings_compare_print_and_pickle():
             assert twin.stabilizers == encoding.stabilizers
     assert fsim.Encoding("derby_klassen:4x4x2:periodic") == encodings[0]
     assert repr(encodings[2]) == "fsim.Encoding.on_graph([(0, 1), (1, 2)])"
+
+
+def test_a_square_lattice_as_a_graph_has_hops_of_up_to_seven_qubits():
+    assert max(hop_weights(fsim.Encoding.on_graph(bonds(4, 4)), 4, False)) == 7
