@@ -1,8 +1,8 @@
 """Stored forms: every public object pickles as `load(kind, version, data)`.
 
 Pickles name this module and `load`, so neither may ever move. `kind` is a public name, and `data` is a
-dictionary of numbers, text, bytes, lists, dictionaries and other public objects. A change to any kind's data
-raises VERSION, and adds a step to `_migrations`.
+dictionary of numbers, text, bytes, lists, dictionaries and other public objects. A change to the meaning of
+any kind's data raises VERSION, and adds a step to `_migrations`.
 """
 
 import importlib
