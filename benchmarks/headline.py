@@ -26,12 +26,18 @@ _LINES = [
 _OUTPUTS = "", ", streamed", ", array", ", to a file"
 
 
-def headlines(results: list[dict[str, Any]]) -> list[tuple[str, str, float]]:
-    """Each line that has been measured, with its peer and its ratio."""
+def is_tie(peer: dict[str, Any]) -> bool:
+    """Whether each side won some of the runs."""
+    least, greatest = peer["spread"]
+    return least <= 1 <= greatest
+
+
+def headlines(results: list[dict[str, Any]]) -> list[tuple[str, dict[str, Any]]]:
+    """Each line that has been measured, with its peer's result."""
     lines = []
     for text, peer_name, stem in _LINES:
         rows = [row for row in results if row["workload"] in [stem + output for output in _OUTPUTS]]
-        ratios = [peer["ratio"] for row in rows for peer in row["peers"] if peer["name"] == peer_name]
-        if ratios:
-            lines.append((text, peer_name, min(ratios)))
+        peers = [peer for row in rows for peer in row["peers"] if peer["name"] == peer_name]
+        if peers:
+            lines.append((text, min(peers, key=lambda peer: peer["ratio"])))
     return lines

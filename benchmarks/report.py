@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from benchmarks.headline import headlines
+from benchmarks.headline import headlines, is_tie
 
 _COLORS = {"fsim": "#0072b2", "stim": "#d55e00", "paulimer": "#009e73"}
 
@@ -49,7 +49,7 @@ def speed_table(results: list[dict[str, Any]]) -> str:
             _duration(result["seconds"]),
             peer["name"] + (f": {peer['form']}" if peer.get("form") else ""),
             _duration(peer["seconds"]),
-            f"**{_figure(peer['ratio'])}**",
+            f"**{_figure(peer['ratio'])}**" + " (a tie)" * is_tie(peer),
             " to ".join(_figure(ratio).rstrip("×") for ratio in peer.get("spread", ())),
             _figure(result["two_thread_gain"]),
         ]
@@ -118,7 +118,10 @@ def update_page(docs: Path, fresh: dict[str, Any], order: list[str]) -> None:
 
 def update_readme(docs: Path) -> None:
     results = json.loads((docs / "speed.json").read_text())["speed"]
-    rows = [[text, peer, _figure(ratio)] for text, peer, ratio in headlines(results)]
+    rows = [
+        [text, peer["name"], _figure(peer["ratio"]) + " (a tie)" * is_tie(peer)]
+        for text, peer in headlines(results)
+    ]
     replace_section(docs.parent / "README.md", "speed", _table("workload, peer, fsim is faster by", rows))
 
 
