@@ -154,7 +154,7 @@ def draw_ratios(results: list[dict[str, Any]], path: Path) -> None:
     axes.bar_label(bars, [_figure(ratio) for ratio in ratios], padding=3, fontsize=9)
     axes.set(
         xscale="log",
-        xlim=(1 if min(ratios) >= 1 else min(ratios) / 2, 3 * max(ratios)),
+        xlim=(1 if min(ratios) >= 1 else min(ratios) / 6, 5 * max(ratios)),
         xlabel="how many times faster fsim is, on one thread",
     )
     axes.margins(y=0.01)
