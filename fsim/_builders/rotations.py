@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array, csgraph
 
 from fsim._base.arrays import Array, Floats, Integers
+from fsim._base.graphs import components
 from fsim._base.memory import require_memory
 from fsim._builders.givens import NEGLIGIBLE, brickwork_of
 from fsim._builders.layers import Gates, alike, listing_in_layers, snapped
@@ -78,8 +78,7 @@ def _blocks(matrix: Array) -> tuple[list[Integers], Integers]:
     """The columns of each block, and for each column a row of its block, which is its own wherever it can be."""
     size = len(matrix)
     rows, columns = np.nonzero(np.abs(matrix) > NEGLIGIBLE)
-    graph = coo_array((np.ones(len(rows), np.bool_), (columns, size + rows)), (2 * size, 2 * size))
-    of_column, of_row = csgraph.connected_components(graph, directed=False)[1].reshape(2, size)
+    of_column, of_row = components(columns, size + rows, 2 * size)[1].reshape(2, size)
     destinations, moved = np.arange(size), np.flatnonzero(of_column != of_row)
     by_column, by_row = (moved[np.argsort(block[moved], kind="stable")] for block in (of_column, of_row))
     destinations[by_column] = by_row

@@ -6,6 +6,7 @@ import numpy as np
 
 from fsim._base.arrays import Floats
 from fsim._base.errors import NotSimulableError
+from fsim._base.graphs import components
 from fsim._engines.gaussian_state import GaussianState
 from fsim._engines.near_clifford.basis import eighths_of
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
@@ -48,10 +49,8 @@ def _rotations_to_vacuum(matrix: Floats) -> list[tuple[int, int, float]]:
 
 def _largest_spread(matrix: Floats) -> int:
     """The size in modes of the largest set of Majoranas that covariances tie together."""
-    import scipy.sparse  # Samplers load this module, and start sooner without it.
-
-    links = scipy.sparse.csr_array(np.abs(matrix) > _ROUNDING)
-    _, cluster_of = scipy.sparse.csgraph.connected_components(links)
+    first, second = np.nonzero(np.abs(matrix) > _ROUNDING)
+    _, cluster_of = components(first, second, len(matrix))
     return (int(np.bincount(cluster_of[FIRST_MAJORANA_ROW:]).max(initial=0)) + 1) // 2
 
 
