@@ -154,9 +154,7 @@ class Kernel(Subroutine):
             if Compilation.uses_loader:
                 try:
                     entry = self._loaded_entry(args)
-                except (
-                    Exception
-                ) as error:  # Other versions of numba and llvmlite may work differently inside.
+                except Exception as error:  # Another numba or llvmlite may work differently inside.
                     failure = error
             if failure or not Compilation.uses_loader:
                 entry = self._plain_entry(args)  # If this fails too, the loader was not to blame.

@@ -1,4 +1,4 @@
-"""Compile a kernel by numba's documented means alone, and keep it in numba's own cache.
+"""Compile a kernel through numba's own dispatcher, and keep it in numba's own cache.
 
 This is the way out where the loader cannot work. numba's cache notices an edit only in the kernel's own file,
 and two processes that add different argument types to one entry can mix them up. So each compiled kernel gets
