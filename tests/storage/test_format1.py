@@ -1,34 +1,17 @@
-"""Files that commit bf34f22 wrote open whole. tests/data/README.md says how they were made."""
+"""What is particular to the files that commit bf34f22 wrote. tests/data/README.md says how they were made."""
 
-import json
-import pickle
 import shutil
 
 import pytest
 import sinter
 
 import fsim
-from tests.support import shell, stored
+from tests.support import shell
 from tests.support.checks import DATA
+from tests.support.formats import expected_in, load
 
 FOLDER = DATA / "format1"
-EXPECTED = json.loads((FOLDER / "expected.json").read_text())
-CIRCUIT_FILES = [name for name in EXPECTED if name.endswith((".fsim", ".stim"))]
-
-
-def load(name, protocol=5):
-    return pickle.loads((FOLDER / f"{name}.{protocol}.pickle").read_bytes())
-
-
-@pytest.mark.parametrize("protocol", [2, 5])
-@pytest.mark.parametrize("name", [name for name in EXPECTED if name not in CIRCUIT_FILES])
-def test_a_pickle_opens_whole(name, protocol):
-    assert stored.describe(load(name, protocol)) == EXPECTED[name]
-
-
-@pytest.mark.parametrize("name", CIRCUIT_FILES)
-def test_a_circuit_file_reads_and_prints_as_it_did(name):
-    assert stored.describe(fsim.Circuit.from_file(FOLDER / name)) == EXPECTED[name]
+EXPECTED = expected_in(FOLDER)
 
 
 @pytest.mark.parametrize("name", ["kitaev_chain", "majorana_color_code", "majorana_surface_code"])
@@ -56,7 +39,7 @@ def test_a_resume_file_still_counts(decoder, tmp_path):
 @pytest.mark.parametrize("name", ["measurement_sampler", "detector_sampler", "gaussian_sampler"])
 def test_a_samplers_pickle_is_refused_with_the_way_out(name, protocol):
     with pytest.raises(ValueError, match="Compile a new sampler from the circuit"):
-        load(name, protocol)
+        load(FOLDER, name, protocol)
 
 
 def test_a_pickle_opens_in_a_process_that_has_not_imported_fsim():

@@ -1,7 +1,5 @@
-"""Files that commit abe84b9 wrote open whole. tests/data/README.md says how they were made."""
+"""What is particular to the files that commit abe84b9 wrote. tests/data/README.md says how they were made."""
 
-import json
-import pickle
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,30 +10,14 @@ import sinter
 import fsim
 from tests.support import stored
 from tests.support.checks import DATA
+from tests.support.formats import load
 
 FOLDER = DATA / "format2"
-EXPECTED = json.loads((FOLDER / "expected.json").read_text())
-CIRCUIT_FILES = [name for name in EXPECTED if name.endswith((".fsim", ".stim"))]
-
-
-def load(name, protocol=5):
-    return pickle.loads((FOLDER / f"{name}.{protocol}.pickle").read_bytes())
-
-
-@pytest.mark.parametrize("protocol", [2, 5])
-@pytest.mark.parametrize("name", [name for name in EXPECTED if name not in CIRCUIT_FILES])
-def test_a_pickle_opens_whole(name, protocol):
-    assert stored.describe(load(name, protocol)) == EXPECTED[name]
 
 
 @pytest.mark.parametrize("name", stored.SAMPLERS)
 def test_a_sampler_goes_on_from_its_place_in_the_stream(name):
-    np.testing.assert_array_equal(load(name).sample(2000), stored.SAMPLERS[name]().sample(2000))
-
-
-@pytest.mark.parametrize("name", CIRCUIT_FILES)
-def test_a_circuit_file_reads_and_prints_as_it_did(name):
-    assert stored.describe(fsim.Circuit.from_file(FOLDER / name)) == EXPECTED[name]
+    np.testing.assert_array_equal(load(FOLDER, name).sample(2000), stored.SAMPLERS[name]().sample(2000))
 
 
 def rows_of(path, decoder):
