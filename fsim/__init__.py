@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from fsim._base.errors import CircuitError as CircuitError
     from fsim._base.errors import LimitError as LimitError
     from fsim._base.errors import NotSimulableError as NotSimulableError
-    from fsim._campaigns.collect import Task as Task
     from fsim._campaigns.collect import collect as collect
+    from fsim._campaigns.task import Task as Task
     from fsim._chemistry.molecules import Molecule as Molecule
     from fsim._chemistry.molecules import read_fcidump as read_fcidump
     from fsim._chemistry.tapering import Tapering as Tapering
@@ -53,7 +53,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "_algebra.majorana_string": ("MajoranaString",),
     "_base.errors": ("CircuitError", "LimitError", "NotSimulableError"),
-    "_campaigns.collect": ("Task", "collect"),
+    "_campaigns.collect": ("collect",),
+    "_campaigns.task": ("Task",),
     "_chemistry.molecules": ("Molecule", "read_fcidump"),
     "_chemistry.tapering": ("Tapering", "taper"),
     "_circuits.circuit": ("Circuit",),

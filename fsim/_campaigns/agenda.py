@@ -29,6 +29,8 @@ from fsim._language.printer import shorten
 
 _VACUOUS = "vacuous"  # sinter's name for the decoder that predicts no flip.
 _WITHOUT_A_MODEL = (
+    "To decode its exact shots, give a model as detector_error_model (--dem). The usual one is "
+    "circuit.nearest_clifford().detector_error_model(decompose_errors=True). "
     "To count flips without decoding, mask every detector (postselection_mask=True, or --postselect_all), "
     "or take the decoder vacuous."
 )
@@ -96,6 +98,15 @@ def _model_of(job: Job, circuit: Circuit) -> Any:
         raise
 
 
+def _require_graphlike(job: Job, model: Any) -> None:
+    """Matching would ignore the other errors of a given model, without a word."""
+    if job.settings.detector_error_model and job.decoder_name in MATCHING and not is_graphlike(model):
+        raise ValueError(
+            f"{job.decoder_name} needs errors in pieces of two detectors at most, and detector_error_model has "
+            "larger ones. Make it with decompose_errors=True, or use the decoder auto."
+        )
+
+
 class Agenda:
     """The jobs of a campaign by their ids, each checked as it is added."""
 
@@ -149,6 +160,8 @@ class Agenda:
                 if name == _VACUOUS and not is_custom:
                     job = job._replace(decodes=_decodes(circuit, settings, from_sinter, is_vacuous=True))
                 model = _model_of(job, circuit) if job.decodes and not is_tried else None
+                if model is not None and not from_sinter and not is_custom:
+                    _require_graphlike(job, model)
             job = self._identified(job, metadata, model, heralds)
             stats = self._sinter.TaskStats(strong_id=job.strong_id, decoder=name, json_metadata=metadata)
             tally = self.tallies[job.strong_id] = Tally(job, stats, self._limits[0], self._limits[1])

@@ -1,16 +1,13 @@
-"""Task and collect."""
+"""collect: sample and decode many tasks, each until it has enough shots or errors."""
 
-import json
 import math
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import ExitStack
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from tqdm import tqdm
 
 from fsim._base.arrays import whole_number
@@ -21,10 +18,9 @@ from fsim._campaigns.executors import explained, local_executor
 from fsim._campaigns.jobs import Settings, labelled
 from fsim._campaigns.ledger import open_ledger, read_existing
 from fsim._campaigns.sinter_tasks import circuit_of_sinter_task
+from fsim._campaigns.task import Task, settings_of_task
 from fsim._circuits.circuit import Circuit
 from fsim._language.files import FilePath
-from fsim._sampling.postselection import Mask, checked_mask
-from fsim._stored import Data, Storable
 
 if TYPE_CHECKING:
     import sinter
@@ -37,69 +33,6 @@ class _Default(str):
 
 
 _DEFAULT_DECODER = _Default("pymatching")
-
-
-@dataclass(frozen=True, init=False)
-class Task(Storable):
-    r"""A circuit for `collect` to sample and decode, with a label for its statistics.
-
-    Each argument is kept as an attribute of the same name.
-
-    Args:
-        circuit: A circuit with detectors and observables, or its text.
-        json_metadata: The label, which is any JSON value, such as `{"d": 5, "p": 0.01}`.
-        postselection_mask: True for every detector, or one bool a detector. A shot in which a masked detector
-            fires is discarded. With all of them masked, the circuit needs no error model, so it need not be
-            Clifford.
-
-    Examples:
-        >>> import fsim
-        >>> task = fsim.Task("M 0\nDETECTOR rec[-1]", {"d": 1}, postselection_mask=True)
-        >>> task.json_metadata, task.postselection_mask
-        ({'d': 1}, (True,))
-    """
-
-    circuit: Circuit
-    json_metadata: Any
-    postselection_mask: tuple[bool, ...] | None = None
-
-    def __init__(
-        self, circuit: Circuit | str, json_metadata: object = None, *, postselection_mask: Mask = None
-    ) -> None:
-        try:
-            text = json.dumps(json_metadata, allow_nan=False, default=_plain)
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"json_metadata must be JSON, such as a dictionary of numbers: {error}."
-            ) from None
-        object.__setattr__(self, "circuit", Circuit(circuit))
-        object.__setattr__(self, "json_metadata", json.loads(text))
-        mask = checked_mask(postselection_mask, self.circuit.num_detectors)
-        object.__setattr__(self, "postselection_mask", None if mask is None else tuple(mask.tolist()))
-
-    def _to_data(self) -> Data:
-        data = {"circuit": self.circuit, "json_metadata": self.json_metadata}
-        if self.postselection_mask is not None:
-            data["postselection_mask"] = list(self.postselection_mask)
-        return data
-
-    def _from_data(self, data: Data) -> None:
-        mask = data.get("postselection_mask")
-        vars(self).update(data, postselection_mask=None if mask is None else tuple(mask))
-
-
-def _settings(task: Task) -> Settings:
-    """The mask is checked again, since the task's circuit can grow."""
-    mask = checked_mask(task.postselection_mask, task.circuit.num_detectors)
-    return Settings(
-        postselection_mask=() if mask is None else tuple(np.packbits(mask, bitorder="little").tolist())
-    )
-
-
-def _plain(value: Any) -> Any:
-    if not hasattr(value, "tolist"):
-        raise TypeError(f"{type(value).__name__} is not")
-    return value.tolist()
 
 
 def _run_locally(agenda: Agenda, workers: int, record: Callable[[Any], None]) -> None:
@@ -194,7 +127,7 @@ def collect(
             agenda.add(index, task.circuit, task.json_metadata, Settings(), item)
         else:
             task = item if isinstance(item, Task) else Task(item)
-            agenda.add(index, task.circuit, task.json_metadata, _settings(task))
+            agenda.add(index, task.circuit, task.json_metadata, settings_of_task(task))
     if isinstance(existing_data_filepaths, str | os.PathLike):
         existing_data_filepaths = [existing_data_filepaths]
     for name, earlier in read_existing(existing_data_filepaths, save_resume_filepath):

@@ -111,7 +111,9 @@ class _Compiled:
         self._masked = job.settings.masked(circuit.num_detectors)
         self._chunk = max(_CHUNK_BYTES // (circuit.num_detectors // 8 + 8), 1)
         # Load the kernels now, so that a batch's seconds are those of its shots.
-        for shots in (1, min(self._chunk, _WARM_UP_SHOTS)) if job.decodes else (1,):
+        # Only Clifford circuits have other kernels for many shots, and only their shots are cheap.
+        has_bulk = job.decodes and self._sampler.engine not in ("gaussian", "near_clifford")
+        for shots in (1, min(self._chunk, _WARM_UP_SHOTS)) if has_bulk else (1,):
             self._sampler.sample(shots, bit_packed=True)
         self.lock = threading.Lock()  # Decoders keep scratch space.
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fsim._campaigns.given_models import checked_model
 from fsim._campaigns.jobs import Settings
 from fsim._circuits.circuit import Circuit
 
@@ -31,12 +32,7 @@ def _mask(task: Any, field: str, bits: int) -> tuple[int, ...]:
 
 def settings_of(task: Any, circuit: Circuit) -> Settings:
     """sinter checks sizes only when it is given the circuit itself, so they are checked here."""
-    model, sizes = task.detector_error_model, (circuit.num_detectors, circuit.num_observables)
-    if model is not None and (model.num_detectors, model.num_observables) != sizes:
-        raise ValueError(
-            f"detector_error_model has {model.num_detectors} detectors and {model.num_observables} "
-            f"observables, and the circuit has {sizes[0]} and {sizes[1]}."
-        )
+    model = checked_model(task.detector_error_model, circuit)
     return Settings(
         detector_error_model=None if model is None else str(model),
         postselection_mask=_mask(task, "postselection_mask", circuit.num_detectors),

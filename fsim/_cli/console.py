@@ -5,11 +5,14 @@ from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from fsim._base.arrays import Bytes
 from fsim._circuits.circuit import Circuit, circuit_of, read_listing
 from fsim._language.files import read_text, replacing
+
+if TYPE_CHECKING:
+    import stim
 
 
 def notify(message: str) -> None:
@@ -38,6 +41,15 @@ def read_input(arguments: Namespace) -> tuple[str, str]:
 
 def read_circuit(arguments: Namespace) -> Circuit:
     return circuit_of(read_listing(*read_input(arguments), arguments.language, arguments.as_modes))
+
+
+def read_model(path: str | None, circuit: Circuit) -> "stim.DetectorErrorModel | None":
+    """The error model that --dem gives to the decoder of a circuit."""
+    if path is None:
+        return None
+    from fsim._campaigns.given_models import checked_model
+
+    return checked_model(read_text(path)[0], circuit, f"--dem {path}")
 
 
 def require_distinct(arguments: Namespace, *flags: str) -> None:

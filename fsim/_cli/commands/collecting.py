@@ -6,25 +6,27 @@ import sys
 from argparse import Namespace
 from collections.abc import Mapping
 from contextlib import nullcontext
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import fsim
 from fsim._base.extras import require_extra
 from fsim._circuits.circuit import circuit_of, read_listing
-from fsim._cli.console import output, read_input, require_distinct
+from fsim._cli.console import output, read_input, read_model, require_distinct
 from fsim._cli.flags import Adder, add_as_modes_flag, count_from
 from fsim._cli.postselecting import add_postselection_flags, postselection_mask
 
 
-def _task_of(path: str, arguments: Namespace) -> "fsim.Task":
+def _task_of(path: str, model_path: str | None, arguments: Namespace) -> "fsim.Task":
     text, name = read_input(Namespace(file=path, in_file=None))
     try:
         metadata = require_extra("sinter", "decode").comma_separated_key_values(name)
     except ValueError:
         metadata = {"path": name}
     circuit = circuit_of(read_listing(text, name, as_modes=arguments.as_modes))
-    return fsim.Task(circuit, metadata, postselection_mask=postselection_mask(arguments, circuit))
+    mask, model = postselection_mask(arguments, circuit), read_model(model_path, circuit)
+    return fsim.Task(circuit, metadata, postselection_mask=mask, detector_error_model=model)
 
 
 def _custom_decoders(entry: str) -> Mapping[str, Any]:
@@ -65,7 +67,13 @@ def collect(arguments: Namespace) -> None:
     for entry in arguments.custom_decoders_module_function:
         if entry not in trailing:
             custom |= _custom_decoders(entry)
-    tasks = [_task_of(path, arguments) for path in arguments.files + arguments.circuits + trailing or ["-"]]
+    paths = arguments.files + arguments.circuits + trailing or ["-"]
+    if arguments.dem and len(arguments.dem) != len(paths):
+        raise ValueError(
+            f"give --dem once for each circuit, in the same order: there are {len(paths)} circuits and "
+            f"{len(arguments.dem)} models."
+        )
+    tasks = [_task_of(path, model, arguments) for path, model in zip_longest(paths, arguments.dem)]
     with (
         output(arguments.out) as stream,
         dask_executor(arguments.scheduler) if arguments.scheduler else nullcontext() as executor,
@@ -101,6 +109,8 @@ def add_commands(add: Adder) -> None:
     command.flag("max_shots", "stop a circuit at this many shots", type=count_from(0))
     command.flag("max_errors", "stop a circuit at this many logical errors", type=count_from(0))
     add_postselection_flags(command)
+    summary = "an error model for the decoder, in place of the circuit's own. Give one for each circuit"
+    command.flag("dem", summary, metavar="FILE", action="append", default=[])
     command.flag("save_resume_filepath", "add each batch to this file, and resume from it", metavar="FILE")
     several = {"nargs": "+", "action": "extend", "default": []}
     summary = "count the statistics in these files too, and leave them as they are"

@@ -9,6 +9,8 @@ from fsim._cli.flags import Adder, count_from
 
 def analyze_errors(arguments: Namespace) -> None:
     circuit = read_circuit(arguments)
+    if arguments.nearest_clifford:
+        circuit = circuit.nearest_clifford()
     names = (
         "decompose_errors",
         "approximate_disjoint_errors",
@@ -75,6 +77,9 @@ def add_commands(add: Adder) -> None:
     command.switch(
         "block_decompose_from_introducing_remnant_edges",
         "split an error only into pieces that all occur elsewhere in the model",
+    )
+    command.switch(
+        "nearest_clifford", "first move each angle to the nearest Clifford one, for `collect --dem`"
     )
     command.switch("flatten_loops", "write every pass of a loop out")
     command.switch("fold_loops", "keep loops as loops, which is the default")
