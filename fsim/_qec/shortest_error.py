@@ -12,7 +12,6 @@ from fsim._algebra.majorana_string import MajoranaString
 from fsim._base.arrays import Integers, bounds_of, real_number
 from fsim._base.display import Printer, show
 from fsim._base.graphs import components
-from fsim._language.gates import END, REPEAT
 from fsim._language.listing import Listing
 from fsim._language.printer import quote_instruction
 from fsim._language.targets import product_bounds
@@ -21,15 +20,15 @@ from fsim._program.tracing import MASK_BITS
 from fsim._qec.channel_laws import channel_laws
 from fsim._qec.lightest import lightest_logical
 from fsim._qec.patterns import TARGET, errors_of
+from fsim._qec.preceding_gates import gate_at, gate_before, loops_around
+from fsim._qec.spreading import Strike, spreads
 from fsim._qec.traceable import Traceable, traceable
 from fsim._qec.tracer import Channels, joined
 from fsim._qec.walk import Stretch, walk
 from fsim._stored import Data, Storable
 
 
-class Fault(NamedTuple):
-    """One outcome of one noisy instruction."""
-
+class _Outcome(NamedTuple):
     line: int
     passes: tuple[int, ...]  # The pass of each loop around the line, counted from 1, outermost first.
     instruction: str
@@ -38,11 +37,39 @@ class Fault(NamedTuple):
     detectors: tuple[int, ...]
     observables: tuple[int, ...]
 
+
+def _unsigned(string: MajoranaString) -> str:
+    return str(string).lstrip("+")
+
+
+class Fault(_Outcome):
+    """One outcome of one noisy instruction. It unpacks as the fields above, and the rest explains it."""
+
+    gate: str | None = None
+    gate_line: int | None = None
+    spread: MajoranaString | None = None
+
     def __str__(self) -> str:
         place = ", ".join([f"line {self.line}", *(f"pass {number}" for number in self.passes)])
-        event = f"{'misreads' if self.is_readout else 'applies'} {str(self.string).lstrip('+')}"
+        name = self.instruction.split()[0].split("(")[0]
+        event = f"{name} {'misreads' if self.is_readout else 'applies'} {_unsigned(self.string)}"
+        if self.gate is not None and not self.is_readout:
+            event += f" after {self.gate} (line {self.gate_line})"
         flips = " ".join([*(f"D{k}" for k in self.detectors), *(f"L{k}" for k in self.observables)])
-        return f"{place}: {self.instruction.split()[0].split('(')[0]} {event}, which flips {flips}"
+        return f"{place}: {event}, which {self._fate()}flips {flips}"
+
+    def _fate(self) -> str:
+        """Nothing is said of a fault that stays as it is."""
+        nothing = MajoranaString()
+        if self.spread is None or self.spread == (nothing if self.is_readout else self.string):
+            return ""
+        return "leaves no error and " if self.spread == nothing else f"becomes {_unsigned(self.spread)} and "
+
+
+def _fault_of(**fields: Any) -> Fault:
+    fault = Fault(*(fields.pop(name) for name in Fault._fields))
+    vars(fault).update(fields)
+    return fault
 
 
 @dataclass(frozen=True)
@@ -54,6 +81,9 @@ class ShortestError(Storable):
             loops around it (from 1, outermost first), the text of its `instruction`, and the `detectors` and
             `observables` that it flips. Its `string` is what the noise applies, or what was measured if
             `is_readout`. The line is that of `str(circuit)`, unless the circuit is a text or file as it was read.
+            Its `gate` is the text of the gate that it follows, on the line `gate_line`: the last gate,
+            measurement or reset on what it strikes, or None. For a misread bit, it is that measurement.
+            Its `spread` is the string that it has become by the end of its round.
         lower_bound: No such sequence has fewer faults than this.
 
     Examples:
@@ -96,7 +126,7 @@ class ShortestError(Storable):
         faults = [
             {
                 name: list(value) if isinstance(value, tuple) else value
-                for name, value in fault._asdict().items()
+                for name, value in (fault._asdict() | vars(fault)).items()
             }
             for fault in self.faults
         ]
@@ -107,25 +137,16 @@ class ShortestError(Storable):
             return tuple(value) if isinstance(value, list) else value
 
         faults = (
-            Fault(**{name: restored(value) for name, value in fault.items()}) for fault in data["faults"]
+            _fault_of(**{name: restored(value) for name, value in fault.items()}) for fault in data["faults"]
         )
         vars(self).update(faults=tuple(faults), lower_bound=data["lower_bound"])
-
-
-def _loops_around(listing: Listing, instruction: int) -> list[int]:
-    loops = []
-    for index in np.flatnonzero(np.isin(listing.gates[:instruction], [REPEAT.code, END.code])).tolist():
-        if listing.gate(index) is REPEAT:
-            loops.append(int(listing.args_of(index)[0]))
-        else:
-            loops.pop()
-    return loops
 
 
 def _passes(circuit: Traceable, stretches: Sequence[Stretch], stretch: int, op: int) -> tuple[int, ...]:
     """Count the runs of the op's instruction. The lowering may have reshaped the loops that the user wrote."""
     origins = circuit.program.ops["origin"]
-    loops = _loops_around(circuit.listing, int(origins[op]))
+    listing = circuit.listing
+    loops = [int(listing.args_of(opening)[0]) for opening, _ in loops_around(listing, int(origins[op]))]
     before = bounds_of(origins == origins[op])
     counts = [int(before[each.stop] - before[each.start]) for each in stretches]
     earlier = sum(counts[:stretch]) + int(before[op] - before[stretches[stretch].start])
@@ -133,13 +154,13 @@ def _passes(circuit: Traceable, stretches: Sequence[Stretch], stretch: int, op: 
     return tuple(int(number) + 1 for number in np.unravel_index(run, loops)) if loops else ()
 
 
-def _line(circuit: Traceable, op: int) -> int:
-    """The line of an op's targets. The ops of an instruction take its groups of targets in turn."""
+def _first_target(circuit: Traceable, op: int) -> int:
+    """Which of its instruction's targets an op begins with. The ops of an instruction take its groups of targets in turn."""
     listing, origins = circuit.listing, circuit.program.ops["origin"]
     origin = int(origins[op])
     size = listing.gate(origin).group_size(len(listing.args_of(origin)))
     group = int(np.count_nonzero(origins[:op] == origin)) // math.ceil(size / MASK_BITS)
-    return listing.line_of(origin, group * size % (len(product_bounds(listing.targets_of(origin))) - 1))
+    return group * size % (len(product_bounds(listing.targets_of(origin))) - 1)
 
 
 def _matrix(keys: Sequence[bytes], rows: int) -> Any:
@@ -157,6 +178,45 @@ def _repeats(circuit: Traceable, channels: Channels, detectors: int) -> Integers
     links = channels.entries[np.stack([starts, starts + 1], axis=1)] >> MASK_BITS
     first, second = links[links.max(axis=1) < detectors].T
     return components(first, second, detectors)[1]
+
+
+class _Found(NamedTuple):
+    stretch: int
+    op: int
+    members: int  # Its bits pick the op's strings that strike.
+    flipped: list[int]  # Detectors, and then observables.
+
+
+def _explained(
+    circuit: Traceable, stretches: Sequence[Stretch], faults: Sequence[_Found], detectors: int
+) -> Iterator[Fault]:
+    listing = circuit.listing
+    order = np.concatenate([np.arange(each.start, each.stop) for each in stretches])
+    starts = bounds_of([each.stop - each.start for each in stretches]).tolist()
+    strikes = [Strike(starts[k] + op - stretches[k].start, members) for k, op, members, _ in faults]
+    for found, spread in zip(faults, spreads(circuit, order, strikes), strict=True):
+        op = circuit.program.ops[found.op]
+        origin, target = int(op["origin"]), _first_target(circuit, found.op)
+        passes, string = (
+            _passes(circuit, stretches, found.stretch, found.op),
+            circuit.product(op, found.members),
+        )
+        is_readout = bool(ops_with(OpTrait.MEASURES)[op["code"]])
+        gate = (
+            gate_at(listing, origin, target) if is_readout else gate_before(listing, origin, passes, string)
+        )
+        yield _fault_of(
+            line=listing.line_of(origin, target),
+            passes=passes,
+            instruction=quote_instruction(listing, origin),
+            string=string,
+            is_readout=is_readout,
+            detectors=tuple(each for each in found.flipped if each < detectors),
+            observables=tuple(each - detectors for each in found.flipped if each >= detectors),
+            gate=gate and gate.text,
+            gate_line=gate and gate.line,
+            spread=spread,
+        )
 
 
 def shortest_error(listing: Listing, timeout: float) -> ShortestError:
@@ -186,18 +246,11 @@ def shortest_error(listing: Listing, timeout: float) -> ShortestError:
     if lightest is None:
         advice = "" if keys else " It has no noise that flips anything: add some, as with_noise does."
         raise ValueError(f"No faults of this circuit flip an observable without flipping a detector.{advice}")
-    stretch_ends, faults = np.cumsum([len(each.sources) for each in by_stretch]), {}
+    stretch_ends, found = np.cumsum([len(each.sources) for each in by_stretch]), []
     for column in lightest.columns:
         channel, members = causes[keys[column]]
-        stretch, index = int(np.searchsorted(stretch_ends, channel, "right")), int(channels.sources[channel])
-        op, targets = circuit.program.ops[index], np.frombuffer(keys[column], TARGET).tolist()
-        faults[stretch, index, members] = Fault(
-            _line(circuit, index),
-            _passes(circuit, stretches, stretch, index),
-            quote_instruction(circuit.listing, int(op["origin"])),
-            circuit.product(op, members),
-            bool(ops_with(OpTrait.MEASURES)[op["code"]]),
-            tuple(target for target in targets if target < detectors),
-            tuple(target - detectors for target in targets if target >= detectors),
-        )
-    return ShortestError(tuple(faults[place] for place in sorted(faults)), lightest.lower_bound)
+        stretch, op = int(np.searchsorted(stretch_ends, channel, "right")), int(channels.sources[channel])
+        found.append(_Found(stretch, op, members, np.frombuffer(keys[column], TARGET).tolist()))
+    return ShortestError(
+        tuple(_explained(circuit, stretches, sorted(found), detectors)), lightest.lower_bound
+    )
