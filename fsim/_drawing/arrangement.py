@@ -1,10 +1,12 @@
 """Which sites and gates a picture shows, and the column in which each gate stands."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from fsim._language.gates import END, REPEAT, Gate, Trait
+from fsim._drawing.joint_faults import joint_faults
+from fsim._language.angles import format_number
+from fsim._language.gates import END, REPEAT, Gate, Role, Trait
 from fsim._language.listing import Listing
 from fsim._language.printer import format_head, format_instruction, shorten
 from fsim._language.targets import INDEX, KIND, MAJORANA, RECORD, format_factor, split_products
@@ -41,6 +43,25 @@ def site_of(code: int) -> Site:
     return code & KIND > MAJORANA, (code & INDEX) >> (code & KIND == MAJORANA)
 
 
+def _groups(gate: Gate, args: list[float], codes: list[int]) -> Iterable[list[list[int]]]:
+    """The targets of each mark of a line."""
+    products, size = split_products(codes), gate.group_size(len(args))
+    if gate.role == Role.ERROR:
+        return joint_faults(products)
+    return (products[at : at + size] for at in range(0, len(products), size))
+
+
+def _text(gate: Gate, args: list[float], codes: list[int], targets: int) -> str:
+    """Noise that has too many strings to list tells their number."""
+    text = format_instruction(gate, codes, args)
+    if len(text) <= _LABEL_LENGTH or targets < 3 or not gate.has(Trait.RANDOM_STRINGS):
+        return text
+    if len(args) > 1:
+        return f"{gate.name} of {targets} strings"
+    rounded = float(f"{args[0]:.3g}")
+    return f"{gate.name}({'~' * (rounded != args[0])}{format_number(rounded)}) of {targets} strings"
+
+
 def _marks(listing: Listing) -> Iterator[Mark]:
     """A loop is drawn once, and its bits are numbered as on its first pass."""
     measured: dict[int, Mark] = {}
@@ -64,11 +85,10 @@ def _marks(listing: Listing) -> Iterator[Mark]:
                 anchor = sources[-1].codes[:1] if sources else []
                 yield Mark(instruction, gate, args, text, text, anchor, reads=tuple(m.bit for m in sources))
             continue
-        products, size = split_products(codes), gate.group_size(len(args))
-        for at in range(0, len(products), size):
-            group = [code for product in products[at : at + size] for code in product]
+        for products in _groups(gate, args, codes):
+            group = list(itertools.chain(*products))
             on_sites = [code for code in group if code & KIND != RECORD]
-            text = format_instruction(gate, group, args)
+            text = _text(gate, args, group, len(products))
             reads: tuple[str, ...] = ()
             if group[0] & KIND == RECORD:
                 bit = recorded - (group[0] & INDEX)

@@ -128,3 +128,23 @@ def test_text_wraps_and_loses_no_gate():
     wrapped, whole = str(circuit.diagram()), str(circuit.diagram(max_width=1000))
     assert max(map(len, wrapped.splitlines())) <= 80 < len(whole.splitlines()[0])
     assert sorted(re.findall(r"\[.*?\]", wrapped)) == sorted(re.findall(r"\[.*?\]", whole))
+
+
+@pytest.mark.parametrize("type", ["text", "svg"])
+def test_a_fault_on_three_sites_is_one_mark(type):
+    circuit = fsim.Circuit("CONTROL q0 g1*g2 q1 g4*g7").with_noise(fsim.NoiseModel(gate2=0.01))
+    picture = str(circuit.diagram(type))
+    assert picture.count("ERROR") == picture.count("ERROR(~0.00016) of 63 strings") == 2
+
+
+@pytest.mark.parametrize(
+    "line, labels",
+    [
+        ("ERROR(0.1) X0 Y0 Z0 X1 X0", ["ERROR(0.1) X0 Y0 Z0", "ERROR(0.1) X1", "ERROR(0.1) X0"]),
+        ("ERROR(0.1) g0 g1 g2", ["ERROR(0.1) g0", "ERROR(0.1) g1", "ERROR(0.1) g2"]),
+        ("ERROR(0.1) g2 g0*g1*g2 0 g1 g0*g2 g1*g2 g0", ["ERROR(0.1) of 7 strings"]),
+        ("CHANNEL(0.01, 0.02, 0.03, 0.04, 0.05) g0 g1 g2 g3 g4", ["CHANNEL of 5 strings"]),
+    ],
+)
+def test_noise_is_one_mark_only_if_it_is_one_fault(line, labels):
+    assert sorted(re.findall(r"\[(.*?)\]", str(fsim.Circuit(line).diagram()))) == sorted(labels)
