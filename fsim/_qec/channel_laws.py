@@ -23,7 +23,8 @@ from fsim._program.tracing import MASK_BITS
 from fsim._qec.traceable import Traceable, traceable
 
 _ROUNDING = 1e-14
-_HAVE_OUTCOMES = Role.CHANNEL, Role.HERALDED_CHANNEL
+_HAS_OUTCOMES = (ROLES == Role.CHANNEL) | (ROLES == Role.HERALDED_CHANNEL)
+_IS_NOISE = ops_with(OpTrait.NOISE)
 
 
 class Law(NamedTuple):
@@ -60,7 +61,7 @@ class _WithEveryPauli(Pass):
 
     def instruction(self, instruction: Instruction) -> Iterable[Item]:
         gate, args = instruction.gate, instruction.args
-        if gate.role not in _HAVE_OUTCOMES or len(args) + 4 > MASK_BITS:
+        if not _HAS_OUTCOMES[gate.code] or len(args) + 4 > MASK_BITS:
             return [instruction]
         codes, has_qubits = [], False
         for group in gates_in(instruction):
@@ -78,7 +79,7 @@ class _WithEveryPauli(Pass):
 
 def decomposable(listing: Listing) -> Traceable:
     """As `traceable`, with all the strings into which stim may decompose the outcomes of a channel."""
-    if not listing.totals.qubits or not np.isin(ROLES[listing.gates], _HAVE_OUTCOMES).any():
+    if not listing.totals.qubits or not _HAS_OUTCOMES[listing.gates].any():
         return traceable(listing)
     circuit = traceable(_WithEveryPauli(listing).result())
     # Errors quote the user's instructions, unless `traceable` has moved them.
@@ -210,7 +211,7 @@ def channel_laws(circuit: Traceable, threshold: float | None) -> tuple[list[Law]
     noisy = np.flatnonzero(ops["probability"] > 0)
     codes, groups, chances = ops["code"][noisy], ops["group"][noisy], ops["probability"][noisy]
     depolarizes = codes == Op.DEPOLARIZE
-    has_outcomes = ops_with(OpTrait.NOISE)[codes] & ~depolarizes & (groups > 1)
+    has_outcomes = _IS_NOISE[codes] & ~depolarizes & (groups > 1)
     lengths = circuit.bounds[ops["stop"][noisy]] - circuit.bounds[ops["start"][noisy]]
     on_qubits = depolarizes & (lengths == groups)  # A mode's strings have two rows.
     # Ops of one instruction share a law, unless it depends on their strings.

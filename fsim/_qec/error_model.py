@@ -7,19 +7,22 @@ from collections.abc import Sequence
 import numpy as np
 import stim
 
-from fsim._base.arrays import probability
+from fsim._base.arrays import Integers, probability
 from fsim._base.errors import NotSimulableError
 from fsim._language.listing import Listing
 from fsim._language.printer import error_in_instruction, shorten
 from fsim._program.ops import Op, OpTrait, ops_with
 from fsim._qec.channel_laws import channel_laws, decomposable
 from fsim._qec.decomposition import KnownEdges, Piece
-from fsim._qec.patterns import SEPARATOR, TARGET, errors_of
+from fsim._qec.merging import ErrorList, Merger, add_errors
+from fsim._qec.merging_kernel import LINE_BREAK, SEPARATOR
+from fsim._qec.patterns import TARGET, errors_of
 from fsim._qec.traceable import SHIFT_COORDS, Traceable, traceable
 from fsim._qec.tracer import Channels, joined
 from fsim._qec.walk import Fold, Stretch, walk
 
-_LINE_BREAK = struct.pack(">I", SEPARATOR - 1)
+_DECLARES = ops_with(OpTrait.DECLARES_PARITY)
+_DETECTOR, _OBSERVABLE = int(Op.DETECTOR), int(Op.OBSERVABLE)  # An enum is slow to look up for each line.
 
 
 def _pieces(key: bytes) -> list[Piece]:
@@ -36,11 +39,14 @@ def _key(pieces: Sequence[Piece]) -> bytes:
     return struct.pack(f">{len(targets)}I", *targets)
 
 
-def _add(errors: dict[bytes, float], keys: Sequence[bytes], chance: float) -> None:
-    """Two independent errors with the same targets are one, which happens when just one of them does."""
-    known, rest = errors.get, 1 - 2 * chance
-    for key in keys:
-        errors[key] = known(key, 0.0) * rest + chance
+def _distinct(numbers: Integers) -> tuple[Integers, Integers]:
+    """As `np.unique` with its inverse. Numbers that lie close together need no sorting."""
+    least = numbers.min()
+    if numbers.max() - least > 16 * len(numbers):
+        return np.unique(numbers, return_inverse=True)
+    offsets = numbers - least
+    occurs = np.bincount(offsets) > 0
+    return occurs.nonzero()[0] + least, occurs.cumsum()[offsets] - 1
 
 
 class _Writer:
@@ -54,18 +60,14 @@ class _Writer:
         self._laws, self._law_of = channel_laws(circuit, threshold)
         ops = circuit.program.ops
         shifts = circuit.listing.gates[ops["origin"]] == SHIFT_COORDS.code
-        self._declares = shifts | np.isin(ops["code"], [Op.DETECTOR, Op.OBSERVABLE])
+        self._declares = shifts | _DECLARES[ops["code"]]
         self._heads: dict[int, str] = {}
 
     def text(self, fold: bool, allow_gauges: bool) -> str:
         parts, self._base, self._first_observable = walk(self._circuit, fold, allow_gauges)
         self._named = np.zeros(self._first_observable + self._circuit.listing.totals.observables, np.bool_)
+        self._merger = Merger(self._laws, self._law_of, self._first_observable, self._decompose)
         return "\n".join(self._block(parts))
-
-    def _name(self, target: int) -> str:
-        if target >= self._first_observable:
-            return "^" if target == SEPARATOR else f"L{target - self._first_observable}"
-        return f"D{target - self._base}"
 
     def _failure(self, channels: Channels, key: bytes) -> NotSimulableError:
         cases = errors_of(channels, self._laws, self._law_of, self._first_observable, True)
@@ -86,39 +88,38 @@ class _Writer:
             NotSimulableError, self._circuit.listing, int(op["origin"]), f"{fault} {cause}"
         )
 
-    def _split_hyperedges(
-        self, errors: dict[bytes, float], hyperedges: set[bytes], channels: Channels
-    ) -> None:
-        graphlike = (key for key in sorted(errors) if errors[key] and key not in hyperedges)
+    def _without_hyperedges(self, listed: ErrorList, channels: Channels) -> ErrorList:
+        keys = listed.keys()
+        errors = dict(zip(keys, listed.chances.tolist(), strict=True))
+        graphlike = itertools.compress(keys, (~listed.is_hyperedge).tolist())
         known = KnownEdges((piece for key in graphlike for piece in _pieces(key)), self._first_observable)
-        for key in sorted(hyperedges):
+        for key in itertools.compress(keys, listed.is_hyperedge.tolist()):
             (whole,) = _pieces(key)
             pieces = known.exactly(whole) or (known.with_remnant(whole) if self._remnants else None)
             if pieces:
-                _add(errors, [_key(pieces)], errors.pop(key))
-            elif errors[key] and not self._ignore_failures:
+                add_errors(errors, [_key(pieces)], errors.pop(key))
+            elif not self._ignore_failures:
                 raise self._failure(channels, key)
+        return ErrorList.of(errors, set())
 
     def _errors(self, channels: Channels) -> list[str]:
-        errors: dict[bytes, float] = {}
-        hyperedges: set[bytes] = set()
-        for case in errors_of(channels, self._laws, self._law_of, self._first_observable, self._decompose):
-            _add(errors, case.keys, case.probability)
-            if self._decompose and not case.is_graphlike:
-                hyperedges.update(case.keys)
-        if hyperedges:
-            self._split_hyperedges(errors, hyperedges, channels)
-        keys = sorted(filter(errors.get, errors))
-        if not keys:
+        errors = self._merger.merged(channels)
+        if errors.is_hyperedge.any():
+            errors = self._without_hyperedges(errors, channels)
+        if not len(errors.chances):
             return []
-        targets = np.frombuffer(_LINE_BREAK.join([b"", *keys]), TARGET).astype(np.int64)
-        distinct, which = np.unique(targets, return_inverse=True)
-        self._named[distinct[distinct < len(self._named)]] = True
-        words = np.array([self._name(target) for target in distinct.tolist()], object)[which]
-        chances, which = np.unique([errors[key] for key in keys], return_inverse=True)
-        heads = np.array([f"\nerror({chance!r})" for chance in chances.tolist()], object)
-        words[targets == SEPARATOR - 1] = heads[which]
-        return [" ".join(words.tolist())]
+        targets, breaks = errors.targets, errors.targets == LINE_BREAK
+        distinct, which = _distinct(targets[targets < LINE_BREAK])
+        self._named[distinct] = True
+        base, observable = self._base, self._first_observable
+        words = [
+            f"D{each - base}" if each < observable else f"L{each - observable}" for each in distinct.tolist()
+        ]
+        chances, chance_of = np.unique(errors.chances, return_inverse=True)
+        choices = np.full(len(targets), len(words))
+        choices[targets < LINE_BREAK], choices[breaks] = which, len(words) + 1 + chance_of
+        words += ["^", *(f"\nerror({chance!r})" for chance in chances.tolist())]
+        return [" ".join(np.array(words, object)[choices].tolist())]
 
     def _coordinates(self, origin: int) -> str:
         if origin not in self._heads:
@@ -133,11 +134,11 @@ class _Writer:
         ]
         lines, detector = [], stretch.first_detector
         for code, origin, param in ops[["code", "origin", "param"]].tolist() * stretch.passes:
-            if code == Op.DETECTOR:
+            if code == _DETECTOR:
                 if (coordinates := self._coordinates(origin)) or not self._named[detector]:
                     lines.append(f"detector{coordinates} D{detector - self._base}")
                 detector += 1
-            elif code != Op.OBSERVABLE:
+            elif code != _OBSERVABLE:
                 lines.append(f"shift_detectors{self._coordinates(origin)} 0")
             elif not self._named[self._first_observable + param]:
                 lines.append(f"logical_observable L{param}")

@@ -14,11 +14,11 @@ from fsim._base.bit_sets import bits_of
 from fsim._program.tracing import MASK_BITS
 from fsim._qec.channel_laws import Law
 from fsim._qec.decomposition import within_channel
+from fsim._qec.merging_kernel import SEPARATOR
 from fsim._qec.tracer import Channels
 
 # An error's key is its targets as big-endian numbers, so that keys sort as stim's errors do.
 TARGET = np.dtype(">u4")
-SEPARATOR = (1 << 32) - 1
 _MASK = (1 << MASK_BITS) - 1
 
 
