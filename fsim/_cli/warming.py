@@ -111,6 +111,7 @@ def _building() -> None:
 
 
 def _codes() -> None:
+    fsim.generated("kitaev_chain").detector_error_model()
     fsim.generated("majorana_color_code", distance=5).shortest_error()
 
 
