@@ -1,4 +1,4 @@
-"""Read a code's checks, and make sure that they can all be +1 together."""
+"""Read a code's checks and gauge strings, and make sure that the checks can all be +1 together."""
 
 import math
 import numbers
@@ -29,27 +29,42 @@ class Check(NamedTuple):
         return f"{self.name} ({shorten(str(self.string))})"
 
 
-def _string_of_indices(indices: Any) -> MajoranaString:
+def _string_of_indices(indices: Any, kind: str) -> MajoranaString:
     if isinstance(indices, numbers.Number | bytes) or not isinstance(indices, Iterable):
-        raise TypeError(f'a check is text such as "g0*g1*g2*g3" or a list of indices, not {indices!r}.')
+        raise TypeError(f'a {kind} is text such as "g0*g1*g2*g3" or a list of indices, not {indices!r}.')
     majoranas = sorted(whole_number(index, "an index") for index in indices)
     for index, following in pairwise(majoranas):
         if index == following:
-            advice = " For rows of 0s and 1s, use Code.from_check_matrix." if majoranas[-1] <= 1 else ""
-            raise ValueError(f"g{index} is repeated.{advice}")
+            advice = " For rows of 0s and 1s, use Code.from_check_matrix."
+            raise ValueError(f"g{index} is repeated.{advice * (majoranas[-1] <= 1 and kind == 'check')}")
     return string_from(0, majoranas)
 
 
-def read_check(given: Any, name: str) -> Check:
+def _read(given: Any, name: str, kind: str) -> Check:
     has_sign = isinstance(given, str | MajoranaString)
     try:
-        string = MajoranaString(given) if has_sign else _string_of_indices(given)
+        string = MajoranaString(given) if has_sign else _string_of_indices(given, kind)
     except (TypeError, ValueError) as error:
         error.args = (f"In {name}: {error}",)
         raise
     check = Check(string, has_sign, name)
     if string.paulis:
-        raise ValueError(f"A code's checks are products of Majoranas alone, and {check} acts on a qubit.")
+        raise ValueError(f"A code's {kind}s are products of Majoranas alone, and {check} acts on a qubit.")
+    return check
+
+
+def read_gauge(given: Any, name: str) -> Check:
+    """A gauge string may be odd. Its sign means nothing, and is dropped."""
+    if isinstance(given, Check):
+        return given
+    return Check(string_from(0, _read(given, name, "gauge string").string.majoranas), False, name)
+
+
+def read_check(given: Any, name: str) -> Check:
+    if isinstance(given, Check):
+        return given
+    check = _read(given, name, "check")
+    string = check.string
     if string.sign not in (1, -1):
         raise ValueError(f"A check's sign is 1 or -1, and {check} is not Hermitian.")
     if string.weight % 2:
@@ -89,19 +104,20 @@ def majorana_count(checks: Sequence[Check], given: int | None) -> int:
     return count
 
 
-def require_commuting(checks: Sequence[Check]) -> None:
-    """Even strings anticommute if they share an odd number of Majoranas."""
+def require_commuting(checks: Sequence[Check], gauge: Sequence[Check] = ()) -> None:
+    """A string anticommutes with a check if they share an odd number of Majoranas."""
     holders: dict[int, int] = defaultdict(int)  # The set of earlier checks that hold each Majorana.
-    for index, check in enumerate(checks):
-        clashes = 0
+    for index, check in enumerate([*checks, *gauge]):
+        clashes, is_check = 0, index < len(checks)
         for majorana in check.string.majoranas:
             clashes ^= holders[majorana]
-            holders[majorana] |= 1 << index
+            holders[majorana] |= is_check << index
         if clashes:
             other = checks[bits_of(clashes)[0]]
             shared = sorted(set(check.string.majoranas).intersection(other.string.majoranas))
+            rule = "Checks must commute" if is_check else "A gauge string must commute with every check"
             raise ValueError(
-                f"Checks must commute, and {other} anticommutes with {check}: they share an odd number of "
+                f"{rule}, and {other} anticommutes with {check}: they share an odd number of "
                 f"Majoranas ({shorten(' '.join(f'g{each}' for each in shared))})."
             )
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fsim._algebra.majorana_string import MajoranaString, string_from
 from fsim._base.arrays import real_number, whole_number
+from fsim._base.bit_sets import Echelon, bit_set
 from fsim._base.display import Printer, counted, show
 from fsim._base.errors import LimitError
 from fsim._base.graphs import incidence
@@ -16,15 +17,16 @@ from fsim._base.notices import warn_caller
 from fsim._circuits.circuit import Circuit, circuit_of
 from fsim._codes.check_files.formats import checks_of_file
 from fsim._codes.checks import (
-    Check,
     consistent_strings,
     majorana_count,
     read_check,
+    read_gauge,
     require_commuting,
     rows_of_matrix,
 )
 from fsim._codes.logicals import light_logicals
 from fsim._codes.memory import memory_circuit, product_text
+from fsim._codes.tetrons import Paulis, tetron_code
 from fsim._language.files import File, read_file
 from fsim._language.holding import as_listing
 from fsim._qec.adding_noise import noisy_checks, require_noise_model
@@ -45,9 +47,13 @@ class Code(Storable):
         checks: Each is text, a `MajoranaString`, or a list of Majoranas' indices. A list has no sign, and
             takes the one that agrees with the other checks.
         num_majoranas: The size of the code, which may be odd. The default is one more than the highest index.
+        gauge: Strings that do no harm, given as checks are. A product of them and of checks is no logical error,
+            which makes this a *subsystem* code. They must commute with the checks, but may be odd and need not
+            commute with each other. Their signs are dropped.
 
     Raises:
-        ValueError: A check is odd, or checks anticommute or contradict each other. It names them.
+        ValueError: A check is odd, checks contradict each other, or a check anticommutes with another or with a
+            gauge string. It names them.
 
     Examples:
         >>> import fsim
@@ -57,23 +63,60 @@ class Code(Storable):
     """
 
     _checks: tuple[MajoranaString, ...]
+    _gauge: tuple[MajoranaString, ...]
     _count: int
     _logicals: list[list[int]] | None
 
     def __init__(
-        self, checks: Iterable[str | MajoranaString | Iterable[int]], num_majoranas: int | None = None
+        self,
+        checks: Iterable[str | MajoranaString | Iterable[int]],
+        num_majoranas: int | None = None,
+        *,
+        gauge: Iterable[str | MajoranaString | Iterable[int]] | None = None,
     ) -> None:
         if isinstance(checks, str | MajoranaString) or hasattr(checks, "tocsr"):
             raise TypeError(
                 'Code takes a list of checks, such as ["g0*g1*g2*g3"]. For a matrix, use Code.from_check_matrix.'
             )
-        read = [
-            check if isinstance(check, Check) else read_check(check, f"check {index}")
-            for index, check in enumerate(checks)
-        ]
-        self._count = majorana_count(read, num_majoranas)
-        require_commuting(read)
+        gauge = () if gauge is None else gauge
+        if isinstance(gauge, str) or not isinstance(gauge, Iterable) or hasattr(gauge, "tocsr"):
+            raise TypeError(f'gauge is a list of strings, such as ["g0*g1", [1, 2]], not {gauge!r}.')
+        read = [read_check(check, f"check {index}") for index, check in enumerate(checks)]
+        harmless = [read_gauge(string, f"gauge string {index}") for index, string in enumerate(gauge)]
+        self._count = majorana_count([*read, *harmless], num_majoranas)
+        require_commuting(read, harmless)
         self._checks, self._logicals = tuple(consistent_strings(read)), None
+        self._gauge = tuple(each.string for each in harmless)
+
+    @classmethod
+    def on_tetrons(
+        cls, stabilizers: Paulis, measure_parities: bool = True, *, gauge: "Paulis | None" = None
+    ) -> Self:
+        """A qubit code, with each qubit on a *tetron*: four Majoranas, g(4k) to g(4k+3) for qubit k.
+
+        X, Y and Z of the first qubit are `g0*g1`, `g0*g2` and `g1*g2`, and its tetron's parity is `g0*g1*g2*g3`.
+
+        Args:
+            stabilizers: `stim.PauliString`s or texts, such as `"-XZZX_"` and `"X0*Z1*Z2*X3"`. One text may hold
+                them all, parted by spaces, commas or lines. They become the first checks.
+            measure_parities: Whether each tetron's parity is a further check. If not, it is a gauge string, and
+                so is the tetron's fourth Majorana, which no Pauli holds.
+            gauge: The gauge operators of a subsystem code, in the same forms as the stabilizers.
+
+        Raises:
+            ValueError: A text is no Pauli string, or the stabilizers are no code. The message names them.
+
+        Warns:
+            UserWarning: The text could mean two things. The message says which was taken.
+
+        Examples:
+            >>> import fsim
+            >>> five = "XZZX_ _XZZX X_XZZ ZX_XZ"
+            >>> fsim.Code.on_tetrons(five).distance(), fsim.Code.on_tetrons(five, False).distance()
+            (6, 3)
+        """
+        checks, harmless, count = tetron_code(stabilizers, () if gauge is None else gauge, measure_parities)
+        return cls(checks, count, gauge=harmless)  # type: ignore[arg-type]
 
     @classmethod
     def from_check_matrix(cls, matrix: "ArrayLike | sparray | spmatrix") -> Self:
@@ -142,26 +185,38 @@ class Code(Storable):
         return list(self._checks)
 
     @property
+    def gauge(self) -> list[MajoranaString]:
+        """The gauge strings, in the order given."""
+        return list(self._gauge)
+
+    @property
     def logicals(self) -> list[MajoranaString]:
         """The logical strings, lightest first. There are `n - 2r`, for n Majoranas and r independent checks.
 
         They commute with the checks, and with those they generate every string that does. They are light, but
-        need not be the lightest possible, nor come in anticommuting pairs.
+        need not be the lightest possible, nor come in anticommuting pairs. Two make a logical qubit.
+
+        With gauge, there is one fewer for each gauge string that is no product of checks and earlier ones. Each
+        shares an even number of Majoranas with every gauge string, so no gauge string flips it.
         """
         return [string_from(0, logical) for logical in self._logical_supports()]
 
     def _logical_supports(self) -> list[list[int]]:
         if self._logicals is None:
-            self._logicals = light_logicals([check.majoranas for check in self._checks], self._count)
+            checks, gauge = ([each.majoranas for each in strings] for strings in (self._checks, self._gauge))
+            self._logicals = light_logicals(checks, self._count, gauge)
         return self._logicals
 
     def _require_logicals(self, consequence: str) -> list[list[int]]:
         if not self._logical_supports():
-            raise ValueError(f"The checks fix the state of all {self._count} Majoranas, so {consequence}.")
+            cause = "and gauge strings leave nothing" if self._gauge else "fix the state"
+            raise ValueError(f"The checks {cause} of all {self._count} Majoranas, so {consequence}.")
         return self._logical_supports()
 
     def distance(self, even: bool = False, *, timeout: float = 30) -> int:
         """The least weight of a string that commutes with the checks and is no product of them. It is exact.
+
+        Nor may it be a product of checks and gauge strings.
 
         Args:
             even: Count only strings of even weight, which are all that errors can make if they conserve the
@@ -188,13 +243,19 @@ class Code(Storable):
         rows: list[Sequence[int]] = [check.majoranas for check in self._checks]
         if even:
             rows.append(range(self._count))
-        # Of the strings that commute with the checks, only their products overlap every logical evenly.
+        # Of the strings that commute with the checks, only the harmless ones overlap every logical evenly.
         found = lightest_logical(incidence(rows, self._count), incidence(logicals, self._count), timeout)
         if found is None:
             raise ValueError("The code's one logical string is odd, so it has no even distance.")
-        known = [len(logical) for logical in logicals if not (even and len(logical) % 2)]
+        harmless = Echelon(bit_set(each.majoranas) for each in (*self._checks, *self._gauge))
+        known = [
+            len(logical)
+            for logical in logicals
+            if not (even and len(logical) % 2) and harmless.tag_of(bit_set(logical)) is None
+        ]
         lower, upper = found.lower_bound, min([len(found.columns), *known])
-        if even or not any(len(logical) % 2 for logical in logicals):
+        checks = Echelon(bit_set(check.majoranas) for check in self._checks)
+        if even or not checks.independent((1 << self._count) - 1):  # An odd string flips the total parity.
             lower += lower % 2
         if lower < upper:
             raise LimitError(
@@ -213,7 +274,7 @@ class Code(Storable):
         Args:
             rounds: The number of noisy rounds.
             noise: The faults of a round, which is one layer of this model. An island's parity is one of its
-                faults unless it is a product of checks.
+                faults unless it is a product of checks and gauge strings.
 
         Returns:
             A circuit with detectors and observables, ready for `collect`.
@@ -249,24 +310,29 @@ class Code(Storable):
         return memory_circuit(checks, observables, noisy_round, rounds)
 
     def __eq__(self, other: object) -> bool:
-        """Whether the codes have the same Majoranas, and the same checks in the same order."""
+        """Whether the codes have the same Majoranas, and the same checks and gauge strings in the same order."""
         if not isinstance(other, Code):
             return NotImplemented
-        return (self._count, self._checks) == (other._count, other._checks)
+        return (self._count, self._checks, self._gauge) == (other._count, other._checks, other._gauge)
 
     def __hash__(self) -> int:
-        return hash((self._count, self._checks))
+        return hash((self._count, self._checks, self._gauge))
 
     def __repr__(self) -> str:
-        return f"fsim.Code({[str(check) for check in self._checks]}, num_majoranas={self._count})"
+        gauge = f", gauge={list(map(str, self._gauge))}" if self._gauge else ""
+        return f"fsim.Code({list(map(str, self._checks))}, num_majoranas={self._count}{gauge})"
 
     def _repr_pretty_(self, printer: Printer, cycle: bool) -> None:
         heading = f"fsim.Code of {counted(len(self._checks), 'check')} on {counted(self._count, 'Majorana')}"
+        if self._gauge:
+            heading += f", with {counted(len(self._gauge), 'gauge string')}"
         show(printer, heading, map(str, self._checks), len(self._checks), "check")
 
     def _to_data(self) -> Data:
-        return {"checks": [str(check) for check in self._checks], "num_majoranas": self._count}
+        gauge = {"gauge": list(map(str, self._gauge))} if self._gauge else {}
+        return {"checks": list(map(str, self._checks)), "num_majoranas": self._count, **gauge}
 
     def _from_data(self, data: Data) -> None:
         self._checks = tuple(map(MajoranaString, data["checks"]))
+        self._gauge = tuple(map(MajoranaString, data.get("gauge", ())))
         self._count, self._logicals = data["num_majoranas"], None

@@ -3,6 +3,8 @@
 A string commutes with even checks if it shares an even number of Majoranas with each. Going through the
 Majoranas in some order, each one whose checks those before it can cancel completes such a string. An order that
 spreads out from one Majorana makes them compact. The lightest are then multiplied by checks while that helps.
+
+Gauge strings constrain a logical as checks do, but it is never multiplied by them.
 """
 
 import random
@@ -17,11 +19,13 @@ _POLISHING_BUDGET = 1500
 
 
 class _Search:
-    def __init__(self, checks: Sequence[Sequence[int]], majoranas: int) -> None:
-        self._checks, self._count = checks, majoranas
+    def __init__(
+        self, checks: Sequence[Sequence[int]], majoranas: int, gauge: Sequence[Sequence[int]]
+    ) -> None:
+        self._checks, self._count = [*checks, *gauge], majoranas
         self._check_sets = [bit_set(check) for check in checks]
         self._holders: list[list[int]] = [[] for _ in range(majoranas)]
-        for index, check in enumerate(checks):
+        for index, check in enumerate(self._checks):
             for majorana in check:
                 self._holders[majorana].append(index)
         self._syndromes = [bit_set(holders) for holders in self._holders]
@@ -66,7 +70,7 @@ class _Search:
             touched = 0
             for majorana in bits_of(string):
                 touched |= self._syndromes[majorana]
-            for check in bits_of(touched):
+            for check in bits_of(touched & (1 << len(self._check_sets)) - 1):
                 gain = 2 * (string & self._check_sets[check]).bit_count() - len(self._checks[check])
                 if gain > 0 or (gain == 0 and self._draw() < 0.5):
                     string ^= self._check_sets[check]
@@ -81,9 +85,11 @@ def _lightest_basis(candidates: list[tuple[int, int]]) -> list[tuple[int, int]]:
     return [candidate for candidate in by_weight if classes.independent(candidate[1])]
 
 
-def light_logicals(checks: Sequence[Sequence[int]], majoranas: int) -> list[list[int]]:
-    """The Majoranas of n - 2r independent logical strings, lightest first."""
-    search, basis = _Search(checks, majoranas), list[tuple[int, int]]()
+def light_logicals(
+    checks: Sequence[Sequence[int]], majoranas: int, gauge: Sequence[Sequence[int]] = ()
+) -> list[list[int]]:
+    """The Majoranas of each logical string of a basis, lightest first."""
+    search, basis = _Search(checks, majoranas, gauge), list[tuple[int, int]]()
     for order in range(_MOST_ORDERS):
         found = _lightest_basis(list(search.candidates()))
         basis = _lightest_basis(

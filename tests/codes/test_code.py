@@ -1,4 +1,3 @@
-import itertools
 import pickle
 
 import numpy as np
@@ -6,20 +5,9 @@ import pytest
 from scipy import sparse
 
 import fsim
-from fsim import Code, MajoranaString, NoiseModel
+from fsim import Code, NoiseModel
 from fsim._cli.main import main
-
-STEANE = [[0, 1, 2, 3], [1, 2, 4, 5], [2, 3, 5, 6]]
-
-
-def reed_muller(order, variables):
-    monomials = (each for k in range(order + 1) for each in itertools.combinations(range(variables), k))
-    return [[x for x in range(2**variables) if all(x >> bit & 1 for bit in each)] for each in monomials]
-
-
-def generated_checks(name, **size):
-    rounds = [line for line in fsim.generated(name, **size) if line.name == "M" and len(line.targets) > 1]
-    return [MajoranaString(check).majoranas for check in rounds[0].targets]
+from tests.support.codes import STEANE, generated_checks, reed_muller, span
 
 
 @pytest.mark.parametrize(
@@ -38,13 +26,6 @@ def test_known_codes_have_their_distances_and_logicals_of_that_weight(checks, lo
     code = Code(checks)
     assert code.distance() == distance
     assert [logical.weight for logical in code.logicals] == [distance] * logicals
-
-
-def span(vectors):
-    sums = {0}
-    for vector in vectors:
-        sums |= {each ^ vector for each in sums}
-    return sums
 
 
 @pytest.mark.parametrize("seed", range(12))
