@@ -8,6 +8,7 @@ If there is no room for a copy, it later starts the task afresh.
 A shot's draws depend on its seed and the step alone. So neither the grouping nor the room changes a sample.
 
 With room for `logarithms`, a script draws nothing. It tells how likely the outcomes are that its lines give it.
+With room for `forks` too, it is *steered*: where both outcomes are possible, each shot takes the one of its `choices`.
 """
 
 import math
@@ -97,6 +98,9 @@ class Scratch(NamedTuple):
         Floats  # Empty for shots that are drawn. Otherwise each gains log2 of its outcomes' probability.
     )
     undetermined: Integers  # Then this is set to any step whose outcome is neither given nor determined.
+    # Empty unless the shots are steered. Then each has a row of whole words in both, with a bit for each step.
+    choices: Words
+    forks: Words  # Set at the steps where the shot's choice was used.
 
 
 @inlined
@@ -192,6 +196,22 @@ def _draw_outcomes(scratch: Scratch, low: int, high: int, step: int, chance: flo
         zeros, ones = zeros + 1 - bit, ones + bit
     for at in range(ones):
         order[np.uint64(zeros + at)] = spare[at]
+    return zeros
+
+
+@subroutine
+def _steer(script: Script, scratch: Scratch, low: int, high: int, step: int) -> int:
+    """`_draw_outcomes`, for shots that bring their own choices."""
+    order, spare, zeros, ones = scratch.order, scratch.spare, low, 0
+    for at in range(low, high):
+        shot = order[at]
+        word = shot * ((len(script.steps) + 63) >> 6) + (step >> 6)
+        bit = scratch.choices[word] >> (step & 63) & 1
+        scratch.forks[word] |= 1 << (step & 63)
+        order[zeros] = spare[ones] = shot
+        zeros, ones = zeros + 1 - bit, ones + bit
+    for at in range(ones):
+        order[zeros + at] = spare[at]
     return zeros
 
 
@@ -344,6 +364,7 @@ def _run_task(script: Script, scratch: Scratch, task: int, count: int, halt: Byt
             if kind == SIGN or kind == MEASURE:
                 # The shots before `middle` get the value `lower`, and the others the opposite.
                 middle, lower, lower_weight, upper_weight = high, 0, 1.0, 1.0
+                lower_gain = upper_gain = 0.0  # What each part adds to its logarithm.
                 if kind == MEASURE:
                     lower_weight, upper_weight = _weigh(script, scratch, step)
                     if step["terms"]:
@@ -355,6 +376,10 @@ def _run_task(script: Script, scratch: Scratch, task: int, count: int, halt: Byt
                         middle, logarithm = low if given else high, logarithm + math.log2(chance)
                     elif not lower_weight:
                         middle = low
+                    elif upper_weight and len(scratch.forks):
+                        middle = _steer(script, scratch, low, high, index)
+                        lower_gain = math.log2(lower_weight / (lower_weight + upper_weight))
+                        upper_gain = math.log2(upper_weight / (lower_weight + upper_weight))
                     elif upper_weight and len(scratch.logarithms):
                         _note_undetermined(scratch, low, high, index)
                     elif upper_weight:
@@ -372,13 +397,14 @@ def _run_task(script: Script, scratch: Scratch, task: int, count: int, halt: Byt
                     group["low"], group["high"] = (middle, high) if takes_lower else (low, middle)
                     group["step"], group["value"] = index, lower ^ takes_lower
                     group["weight"] = upper_weight if takes_lower else lower_weight
-                    group["logarithm"] = logarithm
+                    group["logarithm"] = logarithm + (upper_gain if takes_lower else lower_gain)
                     group["saved"], used, depth = used if end >= 0 else -1, max(used, end), depth + 1
                     low, high = (low, middle) if takes_lower else (middle, high)
                 if kind == SIGN:
                     scratch.values[index] = lower ^ (not takes_lower)
                 else:
                     weight = lower_weight if takes_lower else upper_weight
+                    logarithm += lower_gain if takes_lower else upper_gain
                     _conclude(script, scratch, index, 1 - takes_lower, weight)
             elif kind == ROTATE or kind == TWICE:
                 _rotate(script, scratch, index)

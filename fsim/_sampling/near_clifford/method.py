@@ -2,10 +2,11 @@
 
 import copy
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from fsim._base.arrays import Bools, Bytes, aligned_zeros
+from fsim._base.arrays import Bools, Bytes, Floats, Words, aligned_zeros
 from fsim._base.memory import fits
 from fsim._kernels.random import Key, new_stream
 from fsim._sampling.methods.method import Filler, Method
@@ -23,6 +24,18 @@ _SAVED_BYTES = 1 << 28
 _LEAST_BLOCK_NANOSECONDS, _MOST_REPEATED = 2e7, 1.25
 _TYPICAL_SHARE = 1 / 16  # Of the histories that could occur, for an estimate of the time.
 _STREAMS_A_BLOCK = _MOST_SHOTS + 1  # One for each block of the stand-in, and one for the outcomes.
+
+
+class Steered(NamedTuple):
+    """For each line: its packed results, their probability unless it was discarded, and a bit for each step that forked."""
+
+    results: Bytes
+    probabilities: Floats
+    forks: Words
+
+
+# steer(at most a block of lines, their choices or None for all 0, halt flag)
+Steerer = Callable[[Words, Words | None, Bytes], Steered]
 
 
 def _power_of_two_below(count: float) -> int:
@@ -59,6 +72,8 @@ def new_scratch(script: Script, shots: int, floats: int, saved: int, weighs: boo
         stream=new_stream(),
         logarithms=np.zeros(shots * weighs),
         undetermined=np.full(1, -1),
+        choices=np.zeros(0, np.int64),
+        forks=np.zeros(0, np.int64),
     )
 
 
@@ -123,6 +138,28 @@ class ScriptedShots(Method):
                 branching_kernel.write_results(lines, base, self.columns, results)
 
         return fill
+
+    def sure_discards(self) -> tuple[Words, Words]:
+        """A mask of a line's first words, and their base. A line that differs from the base in the mask is discarded."""
+        return self._script.masked_at_once, self._script.base[: len(self._script.masked_at_once)]
+
+    def steerer(self) -> Steerer:
+        """A function that runs given lines along chosen outcomes, with its own scratch space."""
+        script, words = self._script, -(-len(self._script.steps) // 64)
+        scratch = new_scratch(script, self.block, self._floats, self._saved, weighs=True)
+        own, base = scratch.lines.reshape(self.block, -1), script.base.view(np.uint8)
+
+        def steer(lines: Words, choices: Words | None, halt: Bytes) -> Steered:
+            count = len(lines)
+            choices = np.zeros((count, words), np.int64) if choices is None else choices
+            results, forks = np.empty((count, -(-self.columns // 8)), np.uint8), np.zeros_like(choices)
+            own[:count], scratch.logarithms[:count] = lines, 0
+            steered = scratch._replace(choices=choices.reshape(-1), forks=forks.reshape(-1))
+            branching_kernel.run_block(script, steered, (0, 0, 0, 0), 0, count, halt)
+            branching_kernel.write_results(own.view(np.uint8), base, self.columns, results)
+            return Steered(results, np.exp2(scratch.logarithms[:count]), forks)
+
+        return steer
 
 
 class SharedHistories(ScriptedShots):
