@@ -125,10 +125,14 @@ class Agenda:
         return None if name == AUTO and name not in self._custom else find_decoder(name, self._custom)
 
     def add(
-        self, index: int, circuit: Circuit, metadata: Any, settings: Settings, sinter_task: Any = None
+        self, index: int | None, circuit: Circuit, metadata: Any, settings: Settings, sinter_task: Any = None
     ) -> None:
-        """Add a job for each decoder. `sinter_task` is where the circuit came from, if from sinter."""
-        label = f"Task {index}" + ("" if metadata is None else f" {shorten(json.dumps(metadata))}")
+        """Add a job for each decoder. `sinter_task` is where the circuit came from, if from sinter.
+
+        A circuit that is not one of a list of tasks has no `index`.
+        """
+        label = "The circuit" if index is None else f"Task {index}"
+        label += "" if metadata is None else f" {shorten(json.dumps(metadata))}"
         decoders = self._decoders
         with labelled(label):
             if sinter_task is not None:

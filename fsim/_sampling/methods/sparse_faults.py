@@ -74,6 +74,19 @@ def _trace(plan: Plan, room: int) -> tracing.Trace:
     return trace
 
 
+def whole_trace(plan: Plan) -> tracing.Trace | None:
+    """What each channel flips, or None if that would be dense or too large."""
+    ops, work = plan.program.ops, plan.work
+    size = work.channels + work.factors + work.sites + plan.totals.detectors + plan.totals.observables
+    if size > _MAX_ENTRIES / 2 or (ops["group"] > tracing.MASK_BITS).any():
+        return None
+    for factor in (4, 32):
+        trace = _trace(plan, min(int(factor * size) + 4096, _MAX_ENTRIES))
+        if not trace.used[tracing.OVERFLOW]:
+            return trace
+    return None
+
+
 class _Patterns(NamedTuple):
     """What `fault_patterns` makes of the channels."""
 
@@ -171,16 +184,9 @@ class SparseFaults(Separating):
     @classmethod
     def build(cls, plan: Plan) -> Self | None:
         """The method, or None if its table would be dense or too large."""
-        ops, work = plan.program.ops, plan.work
-        size = work.channels + work.factors + work.sites + plan.totals.detectors + plan.totals.observables
-        if size > _MAX_ENTRIES / 2 or (ops["group"] > tracing.MASK_BITS).any():
-            return None
-        for factor in (4, 32):
-            trace = _trace(plan, min(int(factor * size) + 4096, _MAX_ENTRIES))
-            if not trace.used[tracing.OVERFLOW]:
-                table = _fault_table(plan, trace)
-                return None if table is None else cls(plan, table)
-        return None
+        trace = whole_trace(plan)
+        table = None if trace is None else _fault_table(plan, trace)
+        return None if table is None else cls(plan, table)
 
     @staticmethod
     def setup_nanoseconds(plan: Plan) -> float:
