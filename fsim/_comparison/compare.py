@@ -117,7 +117,8 @@ def compare(
     Args:
         circuit: A `Circuit`, its text, a `pathlib.Path` or a `stim.Circuit`.
         shots: How many shots are timed.
-        simulators: Any of "stim", "qiskit_aer", "cirq", "paulimer" and "clifft". The default is all.
+        simulators: Any of "stim", "qiskit_aer", "cirq", "paulimer", "clifft", "symft" and "ticit". The default
+            is all.
         encodings: `Encoding`s or their names. The default is the four named ones.
         timeout: The seconds that a simulator has for each encoding.
         seed: Fixes the random choices of the comparison. The default is a fresh seed.

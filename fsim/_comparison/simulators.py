@@ -19,6 +19,8 @@ PEERS = {
     "cirq": Peer("cirq", "cirq-core", "for_cirq"),
     "paulimer": Peer("paulimer", "paulimer", "for_paulimer"),
     "clifft": Peer("clifft", "clifft", "for_clifft"),
+    "symft": Peer("symft", "symft", "for_symft"),
+    "ticit": Peer("ticit", "ticit", "for_ticit"),
 }
 _ALIASES = {"aer": "qiskit_aer", "qiskit": "qiskit_aer"}
 

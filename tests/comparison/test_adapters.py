@@ -22,6 +22,8 @@ EFFORT = {
     "stim": (12, 4000),
     "paulimer": (60, 2000),
     "clifft": (30, 2000),
+    "symft": (30, 2000),
+    "ticit": (30, 2000),
     "qiskit_aer": (4, 200),
     "cirq": (3, 40),
 }
@@ -52,7 +54,7 @@ def test_every_form_samples_noisy_clifford_circuits(name):
         assert_every_form_follows(name, text, encoding_of(KINDS[seed % len(KINDS)], 3, seed))
 
 
-@pytest.mark.parametrize("name", ["qiskit_aer", "cirq", "clifft"])
+@pytest.mark.parametrize("name", ["qiskit_aer", "cirq", "clifft", "symft", "ticit"])
 def test_every_form_samples_circuits_at_any_angle(name):
     # The first is deterministic, and a wrong sign of the angles would flip it.
     assert_every_form_follows(name, "ROT(pi/8) X0\nROT(pi/24) X0\nROT(pi/12) X0\nM Y0", "jordan_wigner")

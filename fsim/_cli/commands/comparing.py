@@ -64,7 +64,7 @@ def _add_compare(add: Adder) -> None:
     command = add(compare, "time other simulators under each encoding; exit 1 on disagreement")
     command.flag("shots", "how many to time (default 10000)", type=count_from(1), default=10_000)
     lists = {
-        "simulators": "among stim, qiskit_aer, cirq, paulimer and clifft (default: all)",
+        "simulators": "among stim, qiskit_aer, cirq, paulimer, clifft, symft and ticit (default: all)",
         "encodings": "among jordan_wigner, parity, bravyi_kitaev and ternary_tree (default: these four), and local ones such as derby_klassen:4x4x2",
     }
     for name, summary in lists.items():

@@ -1,16 +1,19 @@
-"""A circuit in stim's language with rotations at any angle, which is what clifft reads."""
+"""A circuit in stim's language with rotations at any angle, which is what clifft, symft and ticit read."""
 
 import math
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 from fsim._base.errors import NotSimulableError
 from fsim._circuits.circuit import Circuit
-from fsim._comparison.adapters.form import eighths_of
+from fsim._comparison.adapters.form import Job, eighths_of
 from fsim._comparison.adapters.gates import Group, outcomes_of
 from fsim._encodings.cancelling import angle_of, gates_in
 from fsim._encodings.encoding import Encoding, encoder_of
 from fsim._encodings.pauli import Pauli, pauli_of
 from fsim._interop.stim import lines, noise
+from fsim._interop.stim.exporting import export_text
 from fsim._language.gates import Role, Trait
 from fsim._language.holding import as_listing
 from fsim._language.targets import INDEX, KIND, NEGATED, RECORD, format_targets
@@ -51,7 +54,7 @@ def _gate(instruction: Instruction, group: Group, flag: int) -> Iterator[str]:
         yield from noise.channel(*outcomes_of(instruction, group, flag))
         yield from [f"MR {flag}"] * gate.has(Trait.RECORDS)
     else:
-        raise NotSimulableError(f"clifft's language has no {gate.name}.")
+        raise NotSimulableError(f"The language of the near-Clifford simulators has no {gate.name}.")
 
 
 def _lines(items: list[Item], flag: int) -> Iterator[str]:
@@ -78,3 +81,28 @@ def dialect_text(circuit: Circuit, encoding: Encoding | str = "jordan_wigner") -
     """
     image = circuit.encoded(encoding)
     return "\n".join(_lines(items_of(as_listing(image)), image.num_qubits))
+
+
+def without_tpp(text: str) -> str:
+    """Only clifft knows TPP, which is a T gate about a product of Paulis."""
+    return re.sub(r"\bTPP\b", "R_PAULI(0.25)", re.sub(r"\bTPP_DAG\b", "R_PAULI(-0.25)", text))
+
+
+def _converted(job: Job) -> str:
+    with suppress(NotSimulableError):
+        # stim's image lacks the phases that cannot affect the record. clifft has no heralded noise.
+        if "HERALDED" not in (text := export_text(as_listing(job.circuit), job.encoding)):
+            return text
+    return dialect_text(job.circuit, job.encoding)
+
+
+def texts_of(job: Job) -> dict[str, str]:
+    """The texts from which to sample a circuit's record, by what they add to the name of a form.
+
+    They have no detectors, which would only be further work.
+    """
+    # clifft feeds a bit back only as X or as Z.
+    converted = re.sub(r"(?m)^ *CY (rec.*)$", r"CX \1\nCZ \1", _converted(job))
+    texts = {", original text": job.original or "", "": converted}
+    annotation = re.compile(r"(?m)^[ \t]*(DETECTOR|OBSERVABLE_INCLUDE)\b[^{}\n]*$")
+    return {suffix: annotation.sub("TICK", text) for suffix, text in texts.items() if text or not suffix}
