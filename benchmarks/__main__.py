@@ -35,6 +35,12 @@ def _parser() -> argparse.ArgumentParser:
         default=os.environ.get("FSIM_CLIFFT_PYTHON"),
         help="an interpreter for the rows whose peer this one lacks (default: $FSIM_CLIFFT_PYTHON)",
     )
+    parser.add_argument(
+        "--circuits",
+        type=lambda text: Path(text).resolve(),
+        metavar="FOLDER",
+        help="in place of the usual rows, time the .stim and .fsim files of a folder",
+    )
     parser.add_argument("--json", type=Path, help="write the results here, and leave docs/ alone")
     return parser
 
@@ -54,6 +60,7 @@ def _run_row(name: str, needs: list[str], arguments: argparse.Namespace) -> dict
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "row.json")
         flags = ["--runs", str(max(arguments.runs, 5)), *["--quick"] * arguments.quick]
+        flags += ["--circuits", str(arguments.circuits)] if arguments.circuits else []
         command = [python, "-m", "benchmarks.row", name, str(file), *flags]
         failed = subprocess.run(command, cwd=_ROOT, stdout=sys.stderr.fileno()).returncode
         return None if failed else json.loads(file.read_text())
@@ -63,16 +70,22 @@ def main() -> int:
     parser = _parser()
     arguments = parser.parse_args()
     os.environ.update(dict.fromkeys(_THREADS, "1"))
-    from benchmarks import catalogue, report, scale, sizes
+    from benchmarks import catalogue, circuit_files, report, scale, sizes
 
-    workloads = catalogue.workloads()
-    names = [name for name in (*workloads, *_SECTIONS) if _is_wanted(name, arguments)]
+    workloads = usual = catalogue.workloads()
+    table, sections = ("circuits", ()) if arguments.circuits else ("speed", _SECTIONS)
+    if arguments.circuits:
+        try:
+            workloads = circuit_files.workloads_of(arguments.circuits)
+        except (OSError, ValueError) as error:
+            parser.error(str(error))
+    names = [name for name in (*workloads, *sections) if _is_wanted(name, arguments)]
     if not names:
         parser.error("no row has such a name. --list prints the names")
     if arguments.list:
         print(*names, sep="\n")
         return 0
-    results: dict[str, Any] = {"machine": report.machine(), "quick": arguments.quick, "speed": []}
+    results: dict[str, Any] = {"machine": report.machine(), "quick": arguments.quick, "speed": [], table: []}
     updates_docs, failures = not arguments.quick and not arguments.json, []
     for name in names:
         print(name, end=": ", file=sys.stderr, flush=True)
@@ -85,11 +98,11 @@ def main() -> int:
         elif "missing" in row:
             remark = f'skipped without {", ".join(row["missing"])}. Run: pip install ".[bench]"'
         else:
-            results["speed"].append(row)
+            results[table].append(row)
         print(remark or f"{time.perf_counter() - start:.0f} s", file=sys.stderr)
         if updates_docs and not remark:  # After each row, so that an interrupted run loses none.
-            report.update_page(_DOCS, results, list(workloads))
-    print(report.describe(results), report.speed_table(results["speed"]), sep="\n\n")
+            report.update_page(_DOCS, results, list(usual))
+    print(report.describe(results), report.speed_table(results[table]), sep="\n\n")
     if not arguments.quick:
         print(*report.missed_targets(results), sep="\n", file=sys.stderr)
     if "scale" in results:

@@ -11,6 +11,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ RUNS = 5
 # A form whose trial comes within this factor of the best is run in full as well.
 _CLOSE = 1.25
 _FINALISTS = 2
+_SLOW_SECONDS = 20  # A peer that takes longer is run once.
 
 Run = Callable[[], Any]
 
@@ -65,6 +67,7 @@ class Contest:
     # For bulk samplers, which are also timed on two threads, and for which both sides get touched memory.
     output_bytes: int = 0
     reset: Callable[[], None] = lambda: None
+    remark: str = ""  # For the table, on what only `prepare` knows.
 
 
 @dataclass
@@ -129,7 +132,11 @@ def fastest_form(peer: Peer, output_bytes: int = 0) -> Chosen:
     for name in names:
         runs[name] = forms[name].make() if isinstance(forms[name], Deferred) else forms[name]
         _touch_memory(output_bytes)
-        seconds[name] = timed(runs[name])[0]
+        start = time.perf_counter()
+        seconds[name], result = timed(runs[name])
+        if time.perf_counter() - start > _SLOW_SECONDS:
+            runs[name] = partial(SelfTimed, seconds[name], result)
+        del result
     best = min(seconds, key=seconds.get)
     return Chosen(best, runs[best], seconds[best])
 
@@ -167,6 +174,7 @@ def run(workload: Workload, quick: bool, runs: int = RUNS) -> dict[str, Any]:
     return {
         "workload": workload.name,
         "about": workload.about,
+        "remark": contest.remark,
         "seconds": statistics.median(ours),
         "runs": ours,
         "two_thread_gain": statistics.median(_ratios(ours, two_threads)) if two_threads else None,

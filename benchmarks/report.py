@@ -45,7 +45,7 @@ def _table(header: str, rows: list[list[str]]) -> str:
 def speed_table(results: list[dict[str, Any]]) -> str:
     rows = [
         [
-            result["workload"],
+            ", ".join(filter(None, [result["workload"], result.get("remark")])),
             _duration(result["seconds"]),
             peer["name"] + (f": {peer['form']}" if peer.get("form") else ""),
             _duration(peer["seconds"]),
@@ -61,7 +61,7 @@ def speed_table(results: list[dict[str, Any]]) -> str:
 
 def missed_targets(results: dict[str, Any]) -> Iterator[str]:
     """A line for each figure that falls short of our aim. These are for whoever tunes fsim, and not for the manual."""
-    for row in results["speed"]:
+    for row in (*results["speed"], *results.get("circuits", ())):
         for peer in row["peers"]:
             if peer["ratio"] < (peer["target"] or 0):
                 yield f"{row['workload']}: {_figure(peer['ratio'])} {peer['name']}, and the aim is {_figure(peer['target'])}"
@@ -84,7 +84,7 @@ def describe(results: dict[str, Any]) -> str:
     """The machine, and every version that some row ran with."""
     host = results["machine"]
     versions: dict[str, set[str]] = {}
-    for row in results["speed"]:
+    for row in (*results["speed"], *results.get("circuits", ())):
         for name, version in row.get("versions", {}).items():
             versions.setdefault(name, set()).add(version)
     packages = ", ".join(f"{name} {' and '.join(sorted(each))}" for name, each in versions.items())
@@ -100,7 +100,10 @@ def replace_section(page: Path, name: str, text: str) -> None:
 
 
 def update_page(docs: Path, fresh: dict[str, Any], order: list[str]) -> None:
-    """Put fresh rows in the place of their stored ones. `order` names the rows that exist."""
+    """Put fresh rows in the place of their stored ones. `order` names the rows that exist.
+
+    The rows of circuit files are all of one folder, so fresh ones replace them all.
+    """
     file = docs / "speed.json"
     stored = json.loads(file.read_text()) if file.exists() else {"speed": []}
     rows = {row["workload"]: row for row in (*stored["speed"], *fresh["speed"])}
@@ -109,6 +112,7 @@ def update_page(docs: Path, fresh: dict[str, Any], order: list[str]) -> None:
     sections = {
         "machine": describe(results),
         "speed": speed_table(results["speed"]),
+        "circuits": speed_table(results.get("circuits", [])),
         "workloads": workload_table(results["speed"]),
         "scale": scale_table(results.get("scale", [])),
     }

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import fsim
-from benchmarks import catalogue, harness
+from benchmarks import catalogue, circuit_files, harness
 
 
 def _versions(needs: list[str]) -> dict[str, str]:
@@ -22,8 +22,8 @@ def _versions(needs: list[str]) -> dict[str, str]:
     return versions
 
 
-def measure(name: str, quick: bool, runs: int) -> dict[str, Any]:
-    workload = catalogue.workloads()[name]
+def measure(name: str, quick: bool, runs: int, circuits: Path | None = None) -> dict[str, Any]:
+    workload = (catalogue.workloads() if circuits is None else circuit_files.workloads_of(circuits))[name]
     if missing := [module for module in workload.needs if not importlib.util.find_spec(module)]:
         return {"missing": missing}
     return harness.run(workload, quick, runs) | {"versions": _versions(workload.needs)}
@@ -35,5 +35,7 @@ if __name__ == "__main__":
     parser.add_argument("file", type=Path)
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--runs", type=int, default=harness.RUNS)
+    parser.add_argument("--circuits", type=Path)
     arguments = parser.parse_args()
-    arguments.file.write_text(json.dumps(measure(arguments.name, arguments.quick, arguments.runs)))
+    result = measure(arguments.name, arguments.quick, arguments.runs, arguments.circuits)
+    arguments.file.write_text(json.dumps(result))

@@ -10,7 +10,19 @@ import pytest
 
 import benchmarks
 import fsim
-from benchmarks import bulk, catalogue, harness, headline, report, sampling, stabilizer_states, tableaus
+from benchmarks import (
+    bulk,
+    catalogue,
+    circuit_files,
+    harness,
+    headline,
+    near_clifford,
+    near_clifford_peers,
+    report,
+    sampling,
+    stabilizer_states,
+    tableaus,
+)
 
 MODULES = [f"benchmarks.{module.name}" for module in pkgutil.iter_modules(benchmarks.__path__)]
 
@@ -128,3 +140,29 @@ def test_the_rows_of_tableaus_agree_with_their_peers(row, monkeypatch):
     monkeypatch.setattr(stabilizer_states, "_CALLS", {})
     monkeypatch.setattr(stabilizer_states, "_QUICK_CALLS", 1)
     assert measured(row.prepare(True))["peers"][0]["name"] == "stim"
+
+
+def test_a_folder_gives_a_row_of_records_for_each_file_and_of_counts_where_there_is_an_observable(tmp_path):
+    with pytest.raises(ValueError, match="not a folder with a file that ends in .stim or .fsim"):
+        circuit_files.workloads_of(tmp_path)
+    (tmp_path / "bare.fsim").write_text("SINGLE(0.3) 0 1\nM 0")
+    (tmp_path / "checked.stim").write_text("T 0\nM 0 1\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-2]")
+    (tmp_path / "LICENSE").write_text("Not a circuit.")
+    names = ["bare.fsim, records", "checked.stim, records", "checked.stim, postselected"]
+    assert list(circuit_files.workloads_of(tmp_path)) == names
+
+
+@pytest.mark.parametrize("name", ["clifft", "symft", "ticit"])
+@pytest.mark.parametrize(
+    "contest_of", [near_clifford_peers.records_contest, near_clifford_peers.counts_contest]
+)
+def test_every_near_clifford_form_passes_the_check_and_other_noise_fails_it(name, contest_of):
+    pytest.importorskip(name)
+    right, wrong = (
+        contest_of(near_clifford.checked_magic_state(1, noise), 4000, 1) for noise in (0.02, 0.06)
+    )
+    (peer,) = (peer for peer in right.peers if peer.name == name)
+    for form in peer.forms.values():
+        right.check(right.ours(1), form().result)
+    with pytest.raises(AssertionError):
+        right.check(wrong.ours(1), form().result)
