@@ -61,6 +61,42 @@ def quantum_volume(qubits: int, seed: int = 1) -> str:
     return "\n".join([*lines, "M " + " ".join(map(str, range(qubits)))])
 
 
+def _sites(*bounds: int) -> str:
+    return " ".join(map(str, range(*bounds)))
+
+
+def idling_qubit(rounds: int) -> str:
+    return f"H q0\nREPEAT {rounds} {{\nROT(0.001) Z0\nDEPOLARIZE1(0.001) q0\n}}\nM X0"
+
+
+def measured_brickwork(modes: int, steps: int = 3) -> str:
+    lines = [f"HALF {_sites(0, modes, 2)}"]
+    for first in (0, 1) * steps:
+        bonds = _sites(first, modes - (modes - first) % 2)
+        lines += [f"SINGLE(0.3) {bonds}", f"CPHASE(0.4) {bonds}"]
+    return "\n".join([*lines, f"M {_sites(modes)}"])
+
+
+def lossy_modes(modes: int) -> str:
+    return f"HALF {_sites(modes)}\nBRAID4 g1 g2 g4 g6\nLOSS(0.1) {_sites(modes)}\nM {_sites(modes)}"
+
+
+# Circuits whose plans should take time in proportion to their size, each with the smaller of two sizes.
+GROWING: dict[str, tuple[Callable[[int], str], int]] = {
+    "rounds of an idling qubit": (idling_qubit, 4000),
+    "modes of a brickwork": (measured_brickwork, 40),
+    "modes with `LOSS`": (lossy_modes, 70),
+}
+
+
+def simulator_with_record(bits: int) -> fsim.Simulator:
+    """On the near-Clifford engine, with 30 rotated qubits."""
+    sim = fsim.Simulator(seed=1)
+    sim.do("ROT(0.3) " + " ".join(f"X{qubit}" for qubit in range(30)))
+    sim.do(f"REPEAT {bits // 1000} {{\nM{' q30' * 1000}\n}}")
+    return sim
+
+
 def _compiled(text: str, reschedules: bool, **options: Any) -> Any:
     import clifft
 

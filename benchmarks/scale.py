@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import fsim
-from benchmarks import memory, small_work
+from benchmarks import memory, near_clifford, small_work
 from benchmarks.harness import median_seconds
 from benchmarks.tableaus import chain_circuit, our_tableau
 
@@ -53,6 +53,21 @@ def _growth() -> Iterator[Row]:
         yield f"time for ten times the {name}", large / small, "×", 12
 
 
+def _plan_growth() -> Iterator[Row]:
+    for name, (make, size) in near_clifford.GROWING.items():
+        circuits = fsim.Circuit(make(size)), fsim.Circuit(make(10 * size))
+        # A circuit may keep what it has compiled, so each run gets a copy.
+        small, large = (median_seconds(lambda c=each: c.copy().compile_sampler(), 3) for each in circuits)
+        yield f"near-Clifford plan, for ten times the {name}", large / small, "×", 15
+
+    def measuring(bits: int) -> Callable[[], Any]:
+        sim = near_clifford.simulator_with_record(bits)
+        return lambda: [sim.measure("Z0") for _ in range(200)]
+
+    short, long = (median_seconds(measuring(bits), 5) for bits in (10**4, 10**7))
+    yield "near-Clifford `Simulator.measure`, after 10^7 bits against 10^4", long / short, "×", 1.5
+
+
 def _start_up() -> Iterator[Row]:
     numpy, package = (
         median_seconds(lambda m=name: _python("-c", f"import {m}"), 7) for name in ("numpy", "fsim")
@@ -63,4 +78,9 @@ def _start_up() -> Iterator[Row]:
 
 def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        return [*(_memory(folder) if sys.platform == "linux" else ()), *_growth(), *_start_up()]
+        return [
+            *(_memory(folder) if sys.platform == "linux" else ()),
+            *_growth(),
+            *_plan_growth(),
+            *_start_up(),
+        ]

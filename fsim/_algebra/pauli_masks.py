@@ -4,7 +4,6 @@ Y is i X Z, so a Y on qubit 0 is `Pauli(x=1, z=1, power=1)`. When many shots are
 string can depend on bits that differ from shot to shot, such as earlier outcomes. Those are its *variables*.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -65,41 +64,3 @@ def from_letters(factors: Iterable[tuple[int, str]], negated: bool = False) -> P
         x |= (letter != "Z") << qubit
         z |= (letter != "X") << qubit
     return Pauli(x, z, (2 * negated + (x & z).bit_count()) & 3)
-
-
-class PauliIndex:
-    """Finds which of some numbered strings anticommute with another, in time that follows its weight."""
-
-    def __init__(self) -> None:
-        # For each qubit, the mask of the strings that have X on it, and Z.
-        self._with_x: defaultdict[int, int] = defaultdict(int)
-        self._with_z: defaultdict[int, int] = defaultdict(int)
-
-    def copy(self) -> "PauliIndex":
-        twin = PauliIndex()
-        twin._with_x, twin._with_z = self._with_x.copy(), self._with_z.copy()
-        return twin
-
-    def among(self, members: int) -> "PauliIndex":
-        """The index of just the strings in a mask."""
-        part = PauliIndex()
-        for own, whole in ((part._with_x, self._with_x), (part._with_z, self._with_z)):
-            own.update((qubit, mask & members) for qubit, mask in whole.items())
-        return part
-
-    def multiply(self, members: int, string: Pauli) -> None:
-        """Note that each string in a mask is multiplied by another. A new number starts as the identity."""
-        for index, mask in ((self._with_x, string.x), (self._with_z, string.z)):
-            while mask:  # This is `bits_of` written out, which spares the engine a list for each string.
-                qubit = mask.bit_length() - 1
-                index[qubit] ^= members
-                mask ^= 1 << qubit
-
-    def anticommuting(self, string: Pauli) -> int:
-        members = 0
-        for index, mask in ((self._with_z, string.x), (self._with_x, string.z)):
-            while mask:
-                qubit = mask.bit_length() - 1
-                members ^= index[qubit]
-                mask ^= 1 << qubit
-        return members

@@ -11,7 +11,8 @@ import math
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from fsim._algebra.pauli_masks import NO_VARIABLES, Pauli, PauliIndex, Sign, is_negative, sign_of
+from fsim._algebra.pauli_index import PauliIndex
+from fsim._algebra.pauli_masks import NO_VARIABLES, Pauli, Sign, is_negative, sign_of
 from fsim._base.bit_sets import bits_of
 from fsim._base.memory import require_memory
 from fsim._engines.near_clifford import mirror_kernel
@@ -188,7 +189,7 @@ class Agenda:
             self._enter(Item(event, string, {NO_VARIABLES: event.angle}))
             return
         item = self._items[number]
-        sign, angles = item.string.times(string), item.angles.copy()
+        sign, angles = item.string.times(string), item.angles if len(item.angles) > 1 else item.angles.copy()
         total = angles.pop(sign.parity, 0.0) + (-event.angle if is_negative(sign) else event.angle)
         if eighths_of(total) != 0:
             angles[sign.parity] = math.remainder(total, math.pi)
@@ -250,7 +251,7 @@ class Agenda:
                 self._run(self._older_half())
             else:
                 self._set_aside(self._older_half())
-        if self._count > 2 * len(self._items) + _SPARE_NUMBERS:
+        if self._count > 2 * len(self._items) + _SPARE_NUMBERS + len(self.basis.xs.strings):
             self._renumber()
 
     def add(self, event: Event) -> None:

@@ -9,7 +9,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fsim._algebra.pauli_masks import Pauli, PauliIndex
+from fsim._algebra.pauli_index import PauliIndex
+from fsim._algebra.pauli_masks import Pauli
 from fsim._base.bit_sets import Echelon
 from fsim._engines.near_clifford.mirror import Event
 from fsim._engines.near_clifford.vectors import Angles
@@ -20,7 +21,9 @@ class Item(NamedTuple):
 
     event: Event
     string: Pauli
-    angles: Angles  # Empty unless it is a rotation. Copies of an agenda share it, so it is never changed.
+    # Empty unless it is a rotation. Copies of an agenda share it, so one with a single angle is never changed. Only
+    # a sampler's plan has more, since they take unknown signs, and its agenda is not copied.
+    angles: Angles
 
 
 def bytes_a_rotation(qubits: int) -> int:

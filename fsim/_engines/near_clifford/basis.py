@@ -6,14 +6,23 @@ the two act on a bit of the index of a vector. So a string, written in these, is
     it has X on a dormant column    a rotation activates that column, and a measurement is a fair coin
     it touches active columns       a rotation acts on the amplitudes, and a measurement retires a column
     neither                         it has a known value
+
+The Zs of the dormant columns are the state's *stabilizers*. A string times any of them acts as the string does, and
+where that product is the shorter it takes the string's place. Having measured Z0, the basis keeps a measured Z0 Z1 as
+Z1. Otherwise a chain of such measurements would leave Zj as a product of j stabilizers.
 """
 
 import math
 
-from fsim._algebra.pauli_masks import IMAGINARY_UNIT, MINUS, NO_VARIABLES, Pauli, PauliIndex, Sign, sign_of
+from fsim._algebra.pauli_index import LONG, Landmarks, PauliIndex, take_nearest
+from fsim._algebra.pauli_masks import IMAGINARY_UNIT, MINUS, NO_VARIABLES, PLUS, Pauli, Sign, sign_of
 from fsim._base.bit_sets import bits_of
 from fsim._base.turns import TOLERANCE_RADIANS
 from fsim._engines.near_clifford.vectors import Angles, Vectors
+
+
+def _weight(string: Pauli) -> int:
+    return (string.x | string.z).bit_count()
 
 
 def eighths_of(angle: float) -> int | None:
@@ -47,10 +56,12 @@ class Basis:
     def __init__(self, vectors: Vectors) -> None:
         self.vectors, self.xs, self.zs = vectors, Generators(), Generators()
         self.active = 0  # A mask of columns.
+        self._products: Landmarks[Pauli] = ()  # Long masks of dormant columns, with the product of their Zs.
 
     def copy(self, vectors: Vectors) -> "Basis":
         twin = Basis(vectors)
         twin.xs, twin.zs, twin.active = self.xs.copy(), self.zs.copy(), self.active
+        twin._products = self._products
         return twin
 
     def add_qubit(self) -> None:
@@ -67,10 +78,33 @@ class Basis:
         x, z = self.columns_of(string)
         return not x and not z & self.active
 
+    def _stabilizer(self, dormant: int) -> Pauli:
+        """The product of the Zs of a mask of dormant columns."""
+        is_long, product, missing = dormant.bit_count() > LONG, PLUS, dormant
+        if is_long:
+            mask, product, others = take_nearest(self._products, dormant, PLUS)
+            missing ^= mask
+        for column in bits_of(missing):
+            product = product.times(self.zs.strings[column])
+        if is_long:
+            product = self.vectors.shortened(product)
+            self._products = *others, (dormant, product)
+        return product
+
+    def _reduced(self, string: Pauli, x: int, z: int) -> tuple[Pauli, int]:
+        """A string with these columns, and its z. Its stabilizers are divided out unless that takes more factors."""
+        if dormant := z & ~(self.active | x):
+            reduced = string.times(self._stabilizer(dormant))
+            if _weight(reduced) < _weight(string) + dormant.bit_count():
+                return self.vectors.shortened(reduced), z ^ dormant
+        return string, z
+
     def on_active(self, string: Pauli, x: int, z: int) -> Pauli:
         """A string with these columns, none of its X dormant, as a signed string on the active columns."""
         # The string is s X^x Z^z. Multiplying by Z^z and then by X^x leaves s.
-        for column in bits_of(z):
+        if dormant := z & ~self.active:
+            string = string.times(self._stabilizer(dormant))
+        for column in bits_of(z ^ dormant):
             string = string.times(self.zs.strings[column])
         for column in bits_of(x):
             string = string.times(self.xs.strings[column])
@@ -82,7 +116,14 @@ class Basis:
         for generators, columns in ((self.xs, xs & self.active), (self.zs, zs)):
             for column in bits_of(columns):
                 generators.strings[column] = shortened(factor.times(generators.strings[column]))
-        for column in bits_of(xs & ~self.active):  # The sign of a dormant X is never read.
+        if self._products:
+            self._products = tuple(
+                (mask, shortened(factor.times(product)) if (mask & zs).bit_count() & 1 else product)
+                for mask, product in self._products
+            )
+        if not factor.x and not factor.z:  # The sign of a dormant X is never read.
+            return
+        for column in bits_of(xs & ~self.active):
             old = self.xs.strings[column]
             self.xs.strings[column] = Pauli(old.x ^ factor.x, old.z ^ factor.z)
         self.xs.index.multiply(xs, factor)
@@ -90,19 +131,24 @@ class Basis:
 
     def _isolate(self, x: int, z: int, column: int, partner: Pauli) -> None:
         """Make the other columns commute with a string, by a generator of this one that does not."""
-        others = ~(1 << column)
+        bit, others = 1 << column, ~(1 << column)
+        if self._products:  # The column is about to lose its stabilizer, if it has one.
+            self._products = tuple(
+                (mask & others, product.times(partner) if mask & bit else product)
+                for mask, product in self._products
+            )
         self._multiply(z & others, x & others, partner)
 
     def _dormant_pivot(self, x: int) -> int:
         """The lightest stabilizer spreads the least."""
         strings = self.zs.strings
-        return min(bits_of(x & ~self.active), key=lambda c: (strings[c].x | strings[c].z).bit_count())
+        return min(bits_of(x & ~self.active), key=lambda c: _weight(strings[c]))
 
     def activate(self, string: Pauli) -> None:
         """If a string has X on a dormant column, make it the X of a new active one. It keeps its sign."""
         x, z = self.columns_of(string)
         if x & ~self.active:
-            column = self._dormant_pivot(x)
+            (string, z), column = self._reduced(string, x, z), self._dormant_pivot(x)
             self._isolate(x, z, column, self.zs.strings[column])
             self.xs.replace(column, string)
             self.active |= 1 << column
@@ -118,6 +164,7 @@ class Basis:
             self.apply(string, MINUS)
         if eighths & 1:  # exp(i pi/4 P) takes each g that anticommutes with P to i P g.
             x, z = self.columns_of(string)
+            string, z = self._reduced(string, x, z)
             self._multiply(z, x, string.times(IMAGINARY_UNIT))
 
     def rotate(self, string: Pauli, angles: Angles) -> None:
@@ -146,12 +193,13 @@ class Basis:
 
     def measure_on(self, string: Pauli, x: int, z: int, draw: float) -> Sign:
         """The same, given the string's columns. A string whose value is known changes nothing."""
+        if not x and not z & self.active:
+            return sign_of(self.on_active(string, x, z))
+        string, z = self._reduced(string, x, z)
         if x & ~self.active:
             value, column = self.vectors.coin(draw), self._dormant_pivot(x)
-        elif x or z & self.active:
-            value, column = self.vectors.measure(self.on_active(string, x, z), draw)
         else:
-            return sign_of(self.on_active(string, x, z))
+            value, column = self.vectors.measure(self.on_active(string, x, z), draw)
         partner = (self.zs if x >> column & 1 else self.xs).strings[column]
         self._isolate(x, z, column, partner)
         self.active &= ~(1 << column)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsim._algebra.pauli_masks import MINUS, Pauli, Sign, hermitian, is_negative
-from fsim._base.arrays import Indices, Integers, Structs
+from fsim._algebra.pauli_masks import Pauli, Sign, is_negative
+from fsim._base.arrays import Indices, Integers, Structs, bounds_of
+from fsim._base.bit_sets import sets_of
 from fsim._base.memory import require_memory
 from fsim._engines.near_clifford import mirror_kernel
 from fsim._engines.stabilizer_state import StabilizerState
 from fsim._program.interpreter import INTERPRETED_OPS, RECORDED, Shot
-from fsim._program.ops import Coverage, Op
+from fsim._program.ops import Coverage, Op, bits_recorded
 from fsim._program.program import Program
 
 _PARITIES = Op.DETECTOR, Op.OBSERVABLE
@@ -21,6 +22,8 @@ MIRRORED_OPS = Coverage(
     ignores=_PARITIES,  # Its sampler works them out from the record.
 )
 _CHUNK_EVENTS = 512
+_FEW_BITS = 4096
+_FEW_FACTORS = 64  # The string of an event with more is packed by numpy.
 
 
 class Chunk(NamedTuple):
@@ -52,6 +55,8 @@ class Mirroring:
         self._program, self._tableau, self._shot = program, tableau, shot
         table, columns, first_bit = tableau.table, tableau.layout.rows // 2, int(shot.counts[RECORDED])
         bits = len(shot.record) - first_bit
+        if bits > _FEW_BITS:  # A Simulator's record has room to spare, in proportion to its length.
+            bits = int(_counted_out(program.ops, bits_recorded(program.ops)))
         require_memory(8 * bits, f"A record of {bits:,} measurements on the near-Clifford engine")
         self._settled = 0  # How many of its bits `settle` has dealt with.
         self._mirror = mirror = mirror_kernel.Mirror(
@@ -104,27 +109,43 @@ class Mirroring:
         keys[bits] = 0
 
 
+def _counted_out(ops: Structs, counts: Integers) -> float:
+    """The sum of a count for each op, over all the passes of its loops."""
+    before, codes = bounds_of(counts), ops["code"]
+    total, passes, done = 0.0, [1.0], 0
+    for brace in np.flatnonzero(ops["jump"]).tolist():
+        total, done = total + passes[-1] * int(before[brace] - before[done]), brace
+        if codes[brace] == Op.LOOP:
+            passes.append(passes[-1] * int(ops["param"][brace]))
+        else:
+            passes.pop()
+    return total + int(before[-1] - before[done])
+
+
 def rotation_count(program: Program) -> float:
     """The rotations off the Clifford angles, with loops counted out."""
-    total, passes = 0.0, [1.0]
-    for code, start, stop, param in program.ops[["code", "start", "stop", "param"]].tolist():
-        if code == Op.LOOP:
-            passes.append(passes[-1] * param)
-        elif code == Op.END:
-            passes.pop()
-        elif code in (Op.ROTATION, Op.LEAK):
-            total += passes[-1] * (stop - start)
-    return total
+    ops = program.ops
+    return _counted_out(ops, (ops["stop"] - ops["start"]) * np.isin(ops["code"], (Op.ROTATION, Op.LEAK)))
+
+
+def _masks_of(factors: Indices) -> list[int]:
+    """The x and z of the string with these factors."""
+    if len(factors) > _FEW_FACTORS:
+        letters = np.zeros((factors.max() | 1) + 1, np.bool_)
+        letters[factors] = True
+        return sets_of(np.ascontiguousarray(letters.reshape(-1, 2).T))
+    masks = [0, 0]
+    for factor in factors.tolist():
+        masks[factor & 1] |= 1 << (factor >> 1)
+    return masks
 
 
 def events_of(chunks: Iterable[Chunk], program: Program) -> Iterator[Event]:
-    for events, pool in chunks:
-        factors, start, angles = pool.tolist(), 0, program.ops["angle"][events["op"]].tolist()
+    for events, factors in chunks:
+        start, angles = 0, program.ops["angle"][events["op"]].tolist()
         for angle, (kind, op, _, _, recorded, key, negated, stop, draw) in zip(
             angles, events.tolist(), strict=True
         ):
-            masks = [0, 0]
-            for factor in factors[start:stop]:
-                masks[factor & 1] |= 1 << (factor >> 1)
-            string, start = hermitian(*masks), stop
-            yield Event(kind, string.times(MINUS) if negated else string, angle, key, recorded, draw, op)
+            (x, z), start = _masks_of(factors[start:stop]), stop
+            string = Pauli(x, z, ((x & z).bit_count() + 2 * negated) & 3)
+            yield Event(kind, string, angle, key, recorded, draw, op)

@@ -9,7 +9,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from fsim._algebra.pauli_masks import PauliIndex, from_letters
+from fsim._algebra.pauli_index import PauliIndex
+from fsim._algebra.pauli_masks import from_letters
 from fsim._interop.from_qiskit.standard import Gates, rotation
 
 # The coefficient of each product, which is given as its letters and their qubits.
