@@ -68,6 +68,7 @@ nav:
       - Shots and probabilities: sampling.md
       - Find detectors and distances: detectors.md
       - Run a campaign: campaigns.md
+      - Rare logical errors: rare-errors.md
       - Bring a circuit in: importing.md
       - Encode and export: encodings.md
       - Compare with other simulators: comparing.md

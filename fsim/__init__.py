@@ -43,6 +43,9 @@ if TYPE_CHECKING:
     from fsim._operators.propagation.propagate import propagate as propagate
     from fsim._qec.noise_model import NoiseModel as NoiseModel
     from fsim._qec.shortest_error import ShortestError as ShortestError
+    from fsim._rare_errors.error_rate import logical_error_rate as logical_error_rate
+    from fsim._rare_errors.result import FaultCounts as FaultCounts
+    from fsim._rare_errors.result import LogicalErrorRate as LogicalErrorRate
     from fsim._sampling.detector_sampler import DetectorSampler as DetectorSampler
     from fsim._sampling.measurement_sampler import MeasurementSampler as MeasurementSampler
     from fsim._sampling.postselection import ShotCounts as ShotCounts
@@ -71,6 +74,8 @@ _HOMES = {
     "_codes.code": ("Code",),
     "_qec.noise_model": ("NoiseModel",),
     "_qec.shortest_error": ("ShortestError",),
+    "_rare_errors.error_rate": ("logical_error_rate",),
+    "_rare_errors.result": ("FaultCounts", "LogicalErrorRate"),
     "_sampling.detector_sampler": ("DetectorSampler",),
     "_sampling.measurement_sampler": ("MeasurementSampler",),
     "_sampling.postselection": ("ShotCounts",),

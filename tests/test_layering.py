@@ -12,7 +12,7 @@ PARTS = """
     _language _algebra _passes _drawing
     _program _lowering _engines _sampling
     _binary_cliffords _encodings _interop _qec _operators _chemistry _builders
-    _circuits _tableaus _simulation _codes _generators _comparison _campaigns _cli __main__
+    _circuits _tableaus _simulation _codes _generators _comparison _campaigns _rare_errors _cli __main__
 """.split()  # noqa: SIM905
 MODULES = sorted(path.relative_to(ROOT / "fsim") for path in (ROOT / "fsim").rglob("*.py"))
 each_module = pytest.mark.parametrize("module", [m for m in MODULES if m.name != "__init__.py"], ids=str)

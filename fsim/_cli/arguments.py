@@ -8,6 +8,7 @@ from fsim._cli.commands import (
     comparing,
     compiling,
     converting,
+    error_rate,
     errors,
     generating,
     sampling,
@@ -56,6 +57,7 @@ def build_parser() -> Parser:
         converting,
         tapering,
         collecting,
+        error_rate,
         showing,
         compiling,
     ):

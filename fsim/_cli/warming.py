@@ -115,6 +115,15 @@ def _codes() -> None:
     fsim.generated("majorana_color_code", distance=5).shortest_error()
 
 
+def _rare_errors() -> None:
+    """The coins are too many to enumerate, so the second circuit's shots are drawn."""
+    coins = "".join(
+        f"ERROR(0.5) X{qubit}\nM q{qubit}\nOBSERVABLE_INCLUDE({qubit}) rec[-1]\n" for qubit in range(32)
+    )
+    for more in ("", coins):
+        fsim.logical_error_rate(f"ERROR(0.1) g0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]\n{more}", timeout=None)
+
+
 def _comparing() -> None:
     fsim.crosscheck("ERROR(0.1) g0\n" + _READOUT, shots=100)
 
@@ -136,6 +145,7 @@ EXERCISES: dict[str, Callable[[], None]] = {
     "propagation": _propagating,
     "circuits from matrices": _building,
     "codes": _codes,
+    "rare errors": _rare_errors,
     "comparisons": _comparing,
     "generated circuits": _generating,
 }

@@ -168,6 +168,10 @@ VALUES = {
     "code_from_matrix": lambda: fsim.Code.from_check_matrix(
         np.array([[1, 1, 1, 1, 0, 0], [0, 0, 1, 1, 1, 1]])
     ),
+    "logical_error_rate": lambda: fsim.logical_error_rate(
+        fsim.generated("kitaev_chain"), "auto", True, seed=1
+    ),
+    "fault_counts": lambda: fsim.FaultCounts(3, 1e-9, 455, 420, 35, 35, exact=True),
     "noise_model_on_tetrons": lambda: fsim.NoiseModel(poisoning=0.01, idle=0.02, reset=0.03, islands=4),
 }
 SAMPLERS = {
