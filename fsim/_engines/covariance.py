@@ -14,6 +14,10 @@ import numpy as np
 from fsim._base.arrays import Floats, Integers
 from fsim._kernels.compiling import fused, inlined, subroutine
 
+# An outcome less likely than this is rounding error, and never happens.
+IMPOSSIBLE = 1e-20
+# Adding this and taking it away again clears numbers so small that their products would be subnormal, which is slow.
+FLUSH = 1e-80
 # Each step of Newton's method squares the error. After a step from below this, none is left.
 _CONVERGED = 1e-8
 _MOST_STEPS = 6
@@ -50,6 +54,13 @@ def row_start(a: int) -> int:
 @inlined
 def entry(lower: Floats, a: int, b: int) -> float:
     return lower[row_start(a) + b] if a > b else -lower[row_start(b) + a] if b > a else 0.0
+
+
+@inlined
+def labelled_entry(lower: Floats, a: int, b: int) -> float:
+    """The expectation of -i g g on the rows with these labels."""
+    value = entry(lower, a >> 1, b >> 1)
+    return -value if (a ^ b) & 1 else value
 
 
 @fused

@@ -10,10 +10,12 @@ import numpy as np
 
 from fsim._base.arrays import Bytes, Floats, Indices, Struct
 from fsim._engines.covariance import (
+    IMPOSSIBLE,
     CovarianceMatrix,
     add_wedge,
     dot,
     entry,
+    labelled_entry,
     note_wear,
     purify_mode,
     row_start,
@@ -23,8 +25,6 @@ from fsim._program.interpreter import REFUSED, UNDETERMINED, Shot, interpret
 from fsim._program.ops import Op
 from fsim._program.program import Program, span, string_power
 
-# An outcome less likely than this is rounding error, and never happens.
-_IMPOSSIBLE = 1e-20
 # An entry this small is dropped from a measurement's update. It is far below rounding error, and a product of
 # two smaller ones would be subnormal, which is slow.
 _NEGLIGIBLE = 1e-100
@@ -35,7 +35,7 @@ _IMPURE, _UNLIKELY, _HARMLESS = 1e-13, 1e-2, 1e-8
 
 
 @inlined
-def _slots(program: Program, labels: Indices, string: int) -> tuple[int, int, float]:
+def signed_slots(program: Program, labels: Indices, string: int) -> tuple[int, int, float]:
     """(a, b, s) with a > b, such that a string of two rows is s times -i g_a g_b."""
     start, _ = span(program, string)
     a, b = labels[program.rows[start]], labels[program.rows[start + 1]]
@@ -51,7 +51,7 @@ def _evolve(program: Program, labels: Indices, state: CovarianceMatrix, op: Stru
     start, stop = span(program, string)
     if stop - start != 2:
         return stop == start
-    a, b, sign = _slots(program, labels, string)
+    a, b, sign = signed_slots(program, labels, string)
     cos, sin = (
         (0.0, sign)
         if op["code"] == Op.CLIFFORD_ROTATION
@@ -106,7 +106,7 @@ def _rarer_probability(state: CovarianceMatrix, a: int, b: int) -> float:
     state.first[a] = state.first[b] = state.second[a] = state.second[b] = 0.0
     lengths = math.sqrt(dot(state.first, state.first) * dot(state.second, state.second))
     rare = min(lengths / (2 + 2 * abs(entry(state.lower, a, b))), 0.5)
-    return rare if rare > _IMPOSSIBLE else 0.0
+    return rare if rare > IMPOSSIBLE else 0.0
 
 
 @subroutine
@@ -133,7 +133,7 @@ def _measure(program: Program, labels: Indices, state: CovarianceMatrix, string:
     start, stop = span(program, string)
     if stop - start != 2:
         return REFUSED
-    a, b, sign = _slots(program, labels, string)
+    a, b, sign = signed_slots(program, labels, string)
     rare = _rarer_probability(state, a, b)
     likely_bit = int(sign * entry(state.lower, a, b) < 0)
     bit = int(draw < (1 - rare if likely_bit else rare))
@@ -165,7 +165,7 @@ def _measure_weighed(program: Program, labels: Indices, state: Weighed, string: 
     start, stop = span(program, string)
     if stop - start != 2:
         return REFUSED
-    a, b, sign = _slots(program, labels, string)
+    a, b, sign = signed_slots(program, labels, string)
     rare = _rarer_probability(state.matrix, a, b)
     likely_bit = int(sign * entry(state.matrix.lower, a, b) < 0)
     if state.unrecorded[string] and rare:
@@ -244,5 +244,4 @@ def block_of(labels: Indices, lower: Floats, out: Floats) -> None:
     """The covariance matrix among the rows with these labels."""
     for i in range(len(labels)):
         for j in range(len(labels)):
-            value = entry(lower, labels[i] >> 1, labels[j] >> 1)
-            out[i, j] = 0.0 - value if (labels[i] ^ labels[j]) & 1 else value + 0.0
+            out[i, j] = labelled_entry(lower, labels[i], labels[j]) + 0.0

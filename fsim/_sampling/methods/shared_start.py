@@ -1,5 +1,9 @@
-"""The method for circuits that need the Gaussian engine: run it for each shot, from a shared start."""
+"""The method for circuits that need the Gaussian engine: run the opening gates once, and the rest for each shot.
 
+If the rest only reads that state out, `readout.py` can do without the engine.
+"""
+
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +13,20 @@ from fsim._engines import gaussian_kernel
 from fsim._engines.covariance import CovarianceMatrix
 from fsim._engines.gaussian_state import GaussianState
 from fsim._kernels.compiling import inlined, kernel
-from fsim._kernels.random import Key, start_stream
+from fsim._kernels.random import Key, new_stream, start_stream
 from fsim._kernels.simd import halted
-from fsim._program.interpreter import DRAW_AT_RANDOM, DRAW_LIKELIER, Shot
-from fsim._program.ops import FINISHED, Op, OpTrait, ops_with
-from fsim._program.program import Program
+from fsim._program.interpreter import DRAW_AT_RANDOM, DRAW_LIKELIER, Shot, new_shot
+from fsim._program.layout import Layout
+from fsim._program.ops import FINISHED, Op, OpTrait, make_ops, ops_with
+from fsim._program.program import Program, program_of_pairs
 from fsim._program.work import work_of
+from fsim._sampling.methods.elimination import Elimination
 from fsim._sampling.methods.method import Filler, Method
+from fsim._sampling.methods.readout import Readout, clear_results, measured_pairs, pack_results
+from fsim._sampling.methods.slater import Slater
 from fsim._sampling.plan import Plan
+
+_READOUT_SETUP_NANOSECONDS = 3e5
 
 
 class Start(NamedTuple):
@@ -56,17 +66,11 @@ def _sample(
             break
         start_stream(shot.stream, key, block + index)
         restart(start, labels, state)
-        for at in range(len(shot.observables)):
-            shot.observables[at] = 0
-        for at in range(len(shot.counts)):
-            shot.counts[at] = 0
+        clear_results(shot)
         status = gaussian_kernel.run(program, labels, state, shot)
         if status != FINISHED and not halted(shot.halt):
             return status
-        for at in range(out.shape[1]):
-            out[index, at] = start.base[at]
-        for at in range(len(results)):
-            out[index, at >> 3] ^= results[at] << (at & 7)
+        pack_results(results, start.base, out[index])
     return FINISHED
 
 
@@ -78,6 +82,17 @@ def _split(program: Program) -> tuple[Program, Program]:
     open_loops = np.flatnonzero((codes[:cut] == Op.LOOP) & (np.arange(cut) + ops["jump"][:cut] > cut))
     cut = int(open_loops.min(initial=cut))
     return program._replace(ops=ops[:cut]), program._replace(ops=ops[cut:])
+
+
+def _engine_filler(layout: Layout, program: Program, start: Start, shot: Shot, results: Bytes) -> Filler:
+    state = GaussianState(layout)
+
+    def fill(key: Key, block: int, out: Bytes, halt: Bytes) -> None:
+        own = shot._replace(halt=halt)
+        status = _sample(program, start, state.labels, state.matrix, own, results, key, block, out)
+        state.coverage.require_finished(status, program.ops)
+
+    return fill
 
 
 class SharedStart(Method):
@@ -103,21 +118,31 @@ class SharedStart(Method):
         return Start(state.labels, state.matrix.lower, state.matrix.upkeep, base)
 
     def filler(self) -> Filler:
-        state = GaussianState(self._plan.layout)
-        shot, results = self._plan.new_shot(DRAW_AT_RANDOM, self._detect)
+        return _engine_filler(
+            self._plan.layout, self.rest, self.start, *self._plan.new_shot(DRAW_AT_RANDOM, self._detect)
+        )
 
-        def fill(key: Key, block: int, out: Bytes, halt: Bytes) -> None:
-            status = _sample(
-                self.rest,
-                self.start,
-                state.labels,
-                state.matrix,
-                shot._replace(halt=halt),
-                results,
-                key,
-                block,
-                out,
-            )
-            state.coverage.require_finished(status, self.rest.ops)
+    def _pair_filler(self, pairs: Integers) -> Filler:
+        """The engine's way to measure some pairs of rows."""
+        layout, record = self._plan.layout, np.zeros(len(pairs), np.uint8)
+        program = program_of_pairs(pairs[:, 0], pairs[:, 1], layout)
+        program = program._replace(ops=make_ops(Op.MEASURE, stop=len(pairs)))
+        start = self.start._replace(base=np.packbits(record))
+        return _engine_filler(layout, program, start, new_shot(new_stream(), DRAW_AT_RANDOM, record), record)
 
-        return fill
+    @cached_property
+    def readout(self) -> Readout | None:
+        pairs = measured_pairs(self._plan, self.rest)
+        if pairs is None or not len(pairs):
+            return None
+        labels, lower = self.start.labels, self.start.lower
+        outcomes: Method = Elimination(labels[pairs.ravel()], lower, partial(self._pair_filler, pairs))
+        if (pairs[:, 0] ^ 1 == pairs[:, 1]).all():  # They are occupations.
+            slater = Slater.of_state(labels, lower, pairs[:, 0] // 2)
+            outcomes = slater if slater is not None and slater.beats(outcomes, 1) else outcomes
+        return Readout(self._plan, self._detect, self.rest, self.start.base, pairs, outcomes)
+
+    def for_shots(self, shots: int) -> Method:
+        if self.nanoseconds(shots) < _READOUT_SETUP_NANOSECONDS + 5 * len(self.start.lower):
+            return self
+        return self.readout or self

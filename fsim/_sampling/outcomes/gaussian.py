@@ -17,6 +17,7 @@ from fsim._kernels.simd import halted
 from fsim._program.interpreter import DRAW_AS_RECORDED, RECORDED, Shot, new_shot
 from fsim._program.ops import FINISHED, Op
 from fsim._program.program import Program, string_count, string_powers
+from fsim._sampling.methods.method import Method
 from fsim._sampling.methods.shared_start import SharedStart, Start, restart
 from fsim._sampling.outcomes.law import Law, UnrecordedOutcome
 from fsim._sampling.outcomes.state_plan import StatePlan
@@ -57,11 +58,13 @@ class GaussianRuns(Law):
     def __init__(self, plan: Plan, start: GaussianState | None = None) -> None:
         self._plan, self._start = plan, start
 
-    def method(self, shots: int) -> SharedStart:
-        return SharedStart(self._plan, detect=False, state=self._start)
+    def method(self, shots: int) -> Method:
+        method = SharedStart(self._plan, detect=False, state=self._start).for_shots(shots)
+        method.prepare()
+        return method
 
     def logarithms(self, records: Bools) -> Floats:
-        shared, state = self.method(len(records)), GaussianState(self._plan.layout)
+        shared, state = SharedStart(self._plan, False, self._start), GaussianState(self._plan.layout)
         program, out = shared.rest, np.empty(len(records))
         resets = program.ops[program.ops["code"] == Op.RESET]
         unrecorded = np.zeros(string_count(program), np.uint8)
