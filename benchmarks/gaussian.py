@@ -1,6 +1,7 @@
-"""Occupations of a Slater determinant, against ffsim."""
+"""Occupations of a Slater determinant, against ffsim, and of a Gaussian state with pairing."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,56 +12,118 @@ from benchmarks.harness import Contest, Peer, Workload
 _SHOTS = 100
 
 
-def slater_circuit(modes: int, layers: int, neighbours: bool) -> tuple[fsim.Circuit, Any]:
-    """Layers of SINGLE at random angles on every other mode filled, and their rotation of the orbitals."""
-    generator, circuit, rotation = np.random.default_rng(1), fsim.Circuit(), np.eye(modes)
-    circuit.append("HALF", range(0, modes, 2))
+def _rotation_of(gate: str, angle: float) -> Any:
+    """What a gate does to the amplitudes of one particle on its two modes."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    return np.array([[cos, sin], [-sin, cos]] if gate == "SINGLE" else [[cos, 1j * sin], [1j * sin, cos]])
+
+
+def _gates(modes: int, layers: int, neighbours: bool, third: str) -> list[tuple[str, Any, float]]:
+    """Layers of SINGLE at random angles. Every third layer has the gate `third` instead."""
+    generator, gates = np.random.default_rng(1), []
     for layer in range(layers):
         order = np.arange(layer % 2, modes - layer % 2) if neighbours else generator.permutation(modes)
-        for pair in order.reshape(-1, 2):
-            angle = generator.uniform(0, math.tau)
-            circuit.append("SINGLE", pair, angle)
-            rotation[pair] = (
-                np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
-                @ rotation[pair]
-            )
+        gate = third if layer % 3 == 2 else "SINGLE"
+        gates += [(gate, pair, generator.uniform(0, math.tau)) for pair in order.reshape(-1, 2)]
+    return gates
+
+
+def _circuit(modes: int, gates: list[tuple[str, Any, float]]) -> fsim.Circuit:
+    circuit = fsim.Circuit()
+    circuit.append("HALF", range(0, modes, 2))
+    for gate in gates:
+        circuit.append(*gate)
     circuit.append("M", range(modes))
-    return circuit, rotation
+    return circuit
 
 
-def _contest(quick: bool, neighbours: bool) -> Contest:
+def slater_circuit(modes: int, layers: int, neighbours: bool, real: bool = True) -> tuple[fsim.Circuit, Any]:
+    """Layers of gates on every other mode filled, and their rotation of the orbitals."""
+    gates = _gates(modes, layers, neighbours, "SINGLE" if real else "SINGLE_H")
+    rotation = np.eye(modes, dtype=float if real else complex)
+    for gate, pair, angle in gates:
+        rotation[pair] = _rotation_of(gate, angle) @ rotation[pair]
+    return _circuit(modes, gates), rotation
+
+
+def _sample(circuit: fsim.Circuit, threads: int = 1) -> Any:
+    return circuit.compile_sampler(threads=threads).sample(_SHOTS)
+
+
+def _assert_means(bits: Any, means: Any) -> None:
+    assert ((bits.mean(axis=0) - means) ** 2).mean() < 1.6 * (means * (1 - means)).mean() / _SHOTS
+
+
+def _slater(quick: bool, neighbours: bool, real: bool) -> Contest:
     """ffsim is handed the finished rotation, so fsim alone pays for the gates."""
     import ffsim
 
     modes = 64 if quick else 256
-    circuit, rotation = slater_circuit(modes, 32, neighbours)
+    circuit, rotation = slater_circuit(modes, 32, neighbours, real)
     filled = list(range(0, modes, 2))
 
     def check(ours: Any, theirs: Any) -> None:
-        means = (rotation[:, filled] ** 2).sum(axis=1)
         for bits in (ours, theirs[:, ::-1]):
             assert (bits.sum(axis=1) == len(filled)).all()
-            assert ((bits.mean(axis=0) - means) ** 2).mean() < 1.6 * (means * (1 - means)).mean() / _SHOTS
+            _assert_means(bits, (abs(rotation[:, filled]) ** 2).sum(axis=1))
 
     def form(matrix: Any) -> Any:
         return lambda: ffsim.sample_slater(
             modes, filled, matrix, shots=_SHOTS, bitstring_type=ffsim.BitstringType.BIT_ARRAY
         )
 
-    peer = Peer("ffsim", 1, {"real": form(rotation), "complex": form(rotation.astype(complex))})
-    return Contest(
-        lambda threads: circuit.compile_sampler(threads=threads).sample(_SHOTS), [peer], check, _SHOTS * modes
-    )
+    forms = {"complex": form(rotation.astype(complex))} | ({"real": form(rotation)} if real else {})
+    return Contest(partial(_sample, circuit), [Peer("ffsim", 10, forms)], check, _SHOTS * modes)
+
+
+def _pairing(quick: bool) -> Contest:
+    """ffsim has no states with pairing, so the row stands beside the same circuit with SINGLE for PAIR."""
+    modes = 64 if quick else 256
+    gates = _gates(modes, 32, False, "PAIR")
+    circuit, plain = _circuit(modes, gates), slater_circuit(modes, 32, False)[0]
+    # SINGLE rotates the even Majoranas of its modes, and the odd ones alike. PAIR turns the odd ones the other way.
+    even, odd = np.eye(modes), np.eye(modes)
+    for gate, pair, angle in gates:
+        even[pair] = _rotation_of("SINGLE", angle) @ even[pair]
+        odd[pair] = _rotation_of("SINGLE", -angle if gate == "PAIR" else angle) @ odd[pair]
+    means = (1 + (even * odd) @ (-1) ** np.arange(modes)) / 2
+
+    def check(ours: Any, theirs: Any) -> None:
+        assert (ours.sum(axis=1) % 2 == theirs.sum(axis=1) % 2).all()
+        _assert_means(ours, means)
+
+    peer = Peer("without pairing", None, [partial(_sample, plain)])
+    return Contest(partial(_sample, circuit), [peer], check, _SHOTS * modes)
 
 
 WORKLOADS = [
     Workload(
         "gaussian, brickwork",
-        lambda quick: _contest(quick, True),
+        partial(_slater, neighbours=True, real=True),
         ["ffsim"],
         "32 layers of `SINGLE` at random angles on neighbours among 256 half-filled modes, then 100 shots of all occupations",
     ),
     Workload(
-        "gaussian, all-to-all", lambda quick: _contest(quick, False), ["ffsim"], "the same on random pairings"
+        "gaussian, all-to-all",
+        partial(_slater, neighbours=False, real=True),
+        ["ffsim"],
+        "the same on random pairings",
+    ),
+    Workload(
+        "gaussian, complex brickwork",
+        partial(_slater, neighbours=True, real=False),
+        ["ffsim"],
+        "the brickwork with `SINGLE_H` in every third layer, which makes the orbitals complex",
+    ),
+    Workload(
+        "gaussian, complex all-to-all",
+        partial(_slater, neighbours=False, real=False),
+        ["ffsim"],
+        "the same on random pairings",
+    ),
+    Workload(
+        "gaussian, with pairing",
+        _pairing,
+        about="the all-to-all circuit with `PAIR` in every third layer, beside fsim's own time without",
     ),
 ]
