@@ -28,6 +28,7 @@ def _sampling() -> None:
             sampler = fsim.Circuit(gates + noise + _READOUT).compile_sampler()
             for shots in (1, 100_000):
                 sampler.sample(shots)
+    fsim.Circuit("HALF 0\nSINGLE(0.3) 0 1 1 2\n" + _READOUT).compile_sampler().sample(100_000)
     fsim.Circuit(_PAIRING + "M 0 1 2 g1*g2\n" * 50).compile_sampler().sample(100_000)
 
 
