@@ -135,11 +135,17 @@ class Sites:
     """The sites of a circuit whose first so many Majoranas are noisy.
 
     The circuit starts in the vacuum, unless `logicals` are given. It is then a round of a code's checks, and
-    starts in a state of that code, with each logical string entangled with something outside.
+    starts in a state of that code, with each logical string entangled with something outside. The
+    `absent` Majoranas are on no site, as the one that would complete the last mode of a code of odd size.
     """
 
     def __init__(
-        self, listing: Listing, noise: NoiseModel, majoranas: int, logicals: Sequence[Sequence[int]] | None
+        self,
+        listing: Listing,
+        noise: NoiseModel,
+        majoranas: int,
+        logicals: Sequence[Sequence[int]] | None,
+        absent: Iterable[int] = (),
     ) -> None:
         reached = majoranas_reached(noise, majoranas)
         if reached > INDEX_LIMIT:
@@ -147,7 +153,7 @@ class Sites:
         require_memory(500 * (reached + listing.totals.qubits), "The noise on every site")
         islands = _islands(noise, majoranas)
         self.all = [Site(tuple(MAJORANA | each for each in island), is_island=True) for island in islands]
-        taken = {each for island in islands for each in island}
+        taken = {each for island in islands for each in island}.union(absent)
         for mode in range(-(-majoranas // 2)):
             left = [each for each in (2 * mode, 2 * mode + 1) if each < majoranas and each not in taken]
             if left:
