@@ -175,6 +175,30 @@ def _parsing(angles: str, quick: bool) -> Contest:
     )
 
 
+def _small_samplers(seed: int | None, quick: bool) -> Contest:
+    """Each run gets new `Circuit` objects, which are parsed off the clock. Nothing is kept from one to the next."""
+    pairs = np.random.default_rng(1).permuted(np.tile(np.arange(8), (100 if quick else 1000, 1)), axis=1)[
+        :, :2
+    ]
+    texts = [f"BRAID g{a} g{b}\nM {a // 2} {b // 2}" for a, b in pairs.tolist()]
+    circuits, images = list[fsim.Circuit](), [fsim.Circuit(text).to_stim() for text in texts]
+
+    def reset() -> None:
+        circuits[:] = map(fsim.Circuit, texts)
+
+    def draw(sources: list[Any]) -> list[Any]:
+        return [source.compile_sampler(seed=seed).sample(100) for source in sources]
+
+    def check(ours: list[Any], theirs: list[Any]) -> None:
+        assert all(
+            (np.unique(a, axis=0) == np.unique(b, axis=0)).all()
+            for a, b in zip(ours[:50], theirs, strict=False)
+        )
+
+    peer = Peer("stim", 1 / 4 if seed is None else None, [lambda: draw(images)])
+    return Contest(lambda threads: draw(circuits), [peer], check, reset=reset)
+
+
 def _small_circuit(name: str, seed: int) -> fsim.Circuit:
     return fsim.generated(name, modes=_MODES, layers=_LAYERS, seed=seed)
 
@@ -316,6 +340,18 @@ WORKLOADS = [
     *(
         _row(f"parsing, {angles}", "10^5 lines of one gate each", _parsing, angles)
         for angles in ("distinct angles", "multiples of pi", "no angles")
+    ),
+    _row(
+        "sampler",
+        "`compile_sampler().sample(100)` of each of 1,000 fresh circuits of two lines, already parsed",
+        _small_samplers,
+        None,
+    ),
+    _row(
+        "sampler, seeded",
+        "the same with a seed, which spares stim asking the system for one",
+        _small_samplers,
+        1,
     ),
     *(
         _row(f"generating {name}", "200 circuits of 32 modes and 64 layers", _generating, name)

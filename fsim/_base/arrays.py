@@ -1,5 +1,6 @@
 """Names for array types, and checks on the numbers that callers pass in."""
 
+import ctypes
 import itertools
 import math
 import numbers
@@ -87,8 +88,22 @@ def aligned_zeros(count: int) -> Words:
 
 def aligned_part(block: Words) -> Words:
     """All but eight of some words, from the start of a cache line."""
-    skip = -block.ctypes.data % 64 // 8
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(block)) % 64 // 8  # `block.ctypes` is much slower.
     return block[skip : len(block) - 8 + skip]
+
+
+class CodeSet:
+    """A set of codes below 256, such as gates or ops. It searches an array at a fraction of numpy's fixed cost."""
+
+    def __init__(self, is_member: Bools) -> None:
+        self._table = is_member.tobytes().ljust(256, b"\0")
+
+    def first_in(self, codes: Array) -> int:
+        """Where the first member stands among these codes, or -1."""
+        return np.asarray(codes, np.uint8).tobytes().translate(self._table).find(1)
+
+    def occurs_in(self, codes: Array) -> bool:
+        return 1 in np.asarray(codes, np.uint8).tobytes().translate(self._table)
 
 
 class Column:

@@ -9,7 +9,7 @@ import numpy as np
 from fsim._algebra.dense import apply_to_vector
 from fsim._algebra.majorana_string import MajoranaString
 from fsim._base.arrays import Bytes, Complexes, Floats, Indices, Integers, Words, bounds_of
-from fsim._base.memory import require_memory
+from fsim._base.memory import fits, require_memory
 from fsim._base.threads import run_workers
 from fsim._kernels.random import new_stream
 from fsim._program.interpreter import DRAW_LIKELIER, Shot, new_shot
@@ -42,9 +42,8 @@ class State(ABC):
 
     @classmethod
     def require_memory_for(cls, layout: Layout, reason: str) -> None:
-        require_memory(
-            cls.bytes_for(layout), f"A state of {layout}", f"It is needed for {reason}." * bool(reason)
-        )
+        if not fits(size := cls.bytes_for(layout)):
+            require_memory(size, f"A state of {layout}", f"It is needed for {reason}." * bool(reason))
 
     @classmethod
     @abstractmethod

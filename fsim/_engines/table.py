@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from fsim._base.errors import NotSimulableError
 from fsim._engines.gaussian_state import GaussianState
 from fsim._engines.near_clifford.state import NearCliffordState
@@ -13,7 +11,7 @@ from fsim._engines.stabilizer_state import StabilizerState
 from fsim._engines.state import State
 from fsim._language.listing import Listing
 from fsim._language.printer import error_in_instruction
-from fsim._language.targets import KIND, PAULI_X, PAULI_Y, PAULI_Z, QUBIT
+from fsim._language.targets import KIND, PAULI_Z, QUBIT
 from fsim._lowering.assembly import Lowered
 from fsim._lowering.pending import Interference
 from fsim._lowering.refusals import mention
@@ -47,7 +45,7 @@ def _first_qubit(listing: Listing) -> int:
     if not listing.totals.qubits:
         return -1
     kinds = listing.targets & KIND
-    return listing.instruction_of_target(int(np.argmax(np.isin(kinds, (QUBIT, PAULI_X, PAULI_Y, PAULI_Z)))))
+    return listing.instruction_of_target(int(((kinds >= QUBIT) & (kinds <= PAULI_Z)).argmax()))
 
 
 def _qubits(listing: Listing, lowered: Lowered) -> Obstacle | None:

@@ -1,6 +1,7 @@
 """The stored form of a circuit: its instructions in columns, with loops as REPEAT and END instructions."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -109,7 +110,7 @@ class Listing(NamedTuple):
         return self.args[self.arg_bounds[instruction] : self.arg_bounds[instruction + 1]].tolist()
 
     def instruction_of_target(self, at: int) -> int:
-        return int(np.searchsorted(self.target_bounds, at, side="right")) - 1
+        return int(self.target_bounds.searchsorted(at, "right")) - 1
 
     def line_of(self, instruction: int, product: int) -> int:
         """The line on which one of an instruction's products, or plain targets, was written."""
@@ -164,7 +165,7 @@ EMPTY = make_listing([])
 def outer_loops(gates: Any) -> list[tuple[int, int]]:
     """The instructions of the REPEAT and the END of each outermost loop in a column of gate codes."""
     loops, depth, first = [], 0, 0
-    braces = np.flatnonzero(IS_BRACE[gates])
+    braces = IS_BRACE.take(gates).nonzero()[0]
     for instruction, code in zip(braces.tolist(), gates[braces].tolist(), strict=True):
         if code == REPEAT.code:
             first = first if depth else instruction
@@ -193,11 +194,15 @@ class ListingBuilder:
     """
 
     def __init__(self, start: Listing = EMPTY) -> None:
-        self._columns = [Column(column) for column in start[:6]]  # type: ignore[arg-type]
         self.totals = start.totals
         self.source = start.source
         self._view: Listing | None = start
         self._has_grown = False
+
+    @cached_property
+    def _columns(self) -> list[Column]:
+        """Most circuits never grow, and need none."""
+        return [Column(column) for column in self.view()[:6]]  # type: ignore[arg-type]
 
     @property
     def size(self) -> int:

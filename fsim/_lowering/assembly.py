@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsim._base.arrays import Floats, Indices, Integers, Struct, Structs
+from fsim._base.arrays import CodeSet, Floats, Indices, Integers, Struct, Structs
 from fsim._base.errors import NotSimulableError
 from fsim._base.turns import EIGHTH, FULL_TURN, QUARTER
 from fsim._kernels.compiling import inlined, kernel, subroutine
@@ -31,7 +31,7 @@ from fsim._lowering.draft import (
 )
 from fsim._lowering.losses import mark_decays
 from fsim._lowering.rules import MOVES, OTHER_ANGLE, RELABELLINGS, ROTATION_PAIRS, ROTATION_RATES
-from fsim._lowering.steps import ADD_PHASE, HOLD_PHASE, Steps, uses_sink
+from fsim._lowering.steps import ADD_PHASE, HOLD_PHASE, SINK_GATES, Steps, uses_sink
 from fsim._lowering.string_writing import (
     write_generator,
     write_identity,
@@ -44,12 +44,13 @@ from fsim._lowering.target_reading import parity_mode, product_end
 from fsim._program.labels import SPARE_FIELD
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
 from fsim._program.ops import FINISHED, Op
-from fsim._program.program import Program, trimmed
+from fsim._program.program import Program, used_rows
 
 _S, _S_DAG, _CX, _CZ = (BY_NAME[name].code for name in ("S", "S_DAG", "CX", "CZ"))
 _PLUS, _YES, _NO = np.int64(0), np.True_, np.False_  # numba would compile afresh for each plain literal.
 _MINUS_I: Any = np.int64(3)
 _FERMIONIC = MOVES["arity"] > 0
+_ERASURES = CodeSet(ROLES == Role.HERALDED_ERASE)
 
 # The roles that are lowered here. For each: the most (ops, strings, rows) that one target can need, beyond
 # the one op of its step. Steps that only relabel need none.
@@ -338,11 +339,11 @@ _COUNT_ROOM, _ASSEMBLE = DualUse(_room, threshold=2000), DualUse(_assemble, thre
 
 def _with_erasure_weights(program: Program, listing: Listing) -> Program:
     """An erasure's one argument is shared among its four outcomes, whose weights follow the arguments."""
+    if not _ERASURES.occurs_in(listing.gates):
+        return program
     ops = program.ops
     erasures = np.flatnonzero(ops["code"] == Op.HERALD)
     erasures = erasures[ROLES[listing.gates[ops["origin"][erasures]]] == Role.HERALDED_ERASE]
-    if not len(erasures):
-        return program
     ops["param"][erasures] = len(program.numbers) + 4 * np.arange(len(erasures))
     return program._replace(
         numbers=np.append(program.numbers, np.repeat(ops["probability"][erasures] / 4, 4))
@@ -351,7 +352,8 @@ def _with_erasure_weights(program: Program, listing: Listing) -> Program:
 
 def with_room_for_loss(size: Layout, listing: Listing) -> Layout:
     """The layout that a listing runs on. The sink, to which lost particles go, is a mode beyond those in use."""
-    return Layout(size.modes + bool(uses_sink(listing).any()), size.qubits)
+    has_sink = SINK_GATES.occurs_in(listing.gates) and uses_sink(listing).any()
+    return Layout(size.modes + 1, size.qubits) if has_sink else size
 
 
 def assemble(steps: Steps, listing: Listing, layout: Layout) -> Lowered:
@@ -366,9 +368,10 @@ def assemble(steps: Steps, listing: Listing, layout: Layout) -> Lowered:
             NotSimulableError, listing, status, "no engine has an op for this instruction"
         )
     ops, strings, _, first_long, leaves_fock = draft.counts.tolist()
-    heads, pool = draft.strings.heads[: strings + 1], draft.strings.rows
+    heads = draft.strings.heads[: strings + 1]
+    pool = used_rows(heads, draft.strings.rows)
     program = Program(
         draft.ops[:ops], steps.targets, heads, pool, listing.args, INDEX, layout.first_qubit_row
     )
-    program = _with_erasure_weights(trimmed(program), listing)
+    program = _with_erasure_weights(program, listing)
     return Lowered(program, steps, first_long, not leaves_fock, mark_decays(program, listing))

@@ -14,6 +14,7 @@ from fsim._program.ops import OP, Op
 from fsim._program.program import head_start
 
 OPS, STRINGS, ORIGIN, FIRST_LONG, LEAVES_FOCK = range(5)
+_FIRST_COUNTS = np.array([0, 0, 0, -1, 0])
 # Sizes of groups. numba would compile afresh for each plain literal.
 SINGLY, IN_PAIRS = np.int64(1), np.int64(2)
 
@@ -32,7 +33,7 @@ def blank_draft(ops: int, strings: int, rows: int, layout: Layout) -> Draft:
     require_memory(ops * OP.itemsize + 8 * strings + 4 * rows, "Compiling this circuit")
     pool = Strings(np.empty(strings, np.int64), np.empty(rows, np.int32), layout.first_qubit_row)
     pool.heads[0] = 0
-    return Draft(np.zeros(ops, OP), pool, np.array([0, 0, 0, -1, 0]), loop_counters())
+    return Draft(np.zeros(ops, OP), pool, _FIRST_COUNTS.copy(), loop_counters())
 
 
 @subroutine

@@ -1,22 +1,23 @@
 """Between steps of fermionic Cliffords and their one unitary. A loop of them is raised to its power."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from fsim._base.arrays import Array, Bools, Structs, bounds_of
+from fsim._base.arrays import Array, Bools, CodeSet, Structs, bounds_of
 from fsim._base.turns import FULL_TURN, QUARTER
 from fsim._language.gates import BY_NAME, IS_INERT, PHASE, REPEAT, ROLES, Role
 from fsim._language.listing import Listing, outer_loops
 from fsim._language.targets import INDEX
 from fsim._lowering import wiring as permutation
-from fsim._lowering.rules import is_fermionic, moves_of
+from fsim._lowering.rules import MOVES, is_fermionic, moves_of
 from fsim._lowering.steps import DEFAULT_TURNS, STEP, Steps, join
 from fsim._lowering.wiring import Wiring
 
 _FLIP, _FSWAP = BY_NAME["HALF_H"].code, BY_NAME["FSWAP"].code
 # Below this many passes, running a loop is cheaper than raising it to its power.
 _MANY_PASSES = 64
+_NEVER_FOLDED = CodeSet(~(MOVES["arity"].any(axis=1) | IS_INERT))
 
 
 def foldable(table: Structs) -> Bools:
@@ -105,19 +106,20 @@ def is_long(loop: Structs) -> bool:
     return np.log(loop["passes"][loop["gate"] == REPEAT.code]).sum() > np.log(_MANY_PASSES)
 
 
+def _loops_to_fold(table: Structs, first_step: int, wanted: Callable[[Structs], bool]) -> Iterator[slice]:
+    """Where the outermost of those loops lie, for steps that are numbered from `first_step`."""
+    for first, last in outer_loops(table["gate"]):
+        loop = table[first : last + 1]
+        if _NEVER_FOLDED.occurs_in(loop["gate"]) or not foldable(loop).all():
+            yield from _loops_to_fold(loop[1:-1], first_step + first + 1, wanted)
+        elif wanted(loop):
+            yield slice(first_step + first, first_step + last + 1)
+
+
 def fold_loops(steps: Steps, wanted: Callable[[Structs], bool]) -> Steps:
     """Replace each wanted loop of fermionic Cliffords, at any depth, by a few gates a mode."""
     parts, done = [], 0
-
-    def visit(start: int, stop: int) -> None:
-        nonlocal done
-        for first, last in outer_loops(steps.table["gate"][start:stop]):
-            loop = steps.where(slice(start + first, start + last + 1))
-            if not foldable(loop.table).all():
-                visit(start + first + 1, start + last)
-            elif wanted(loop.table):
-                parts.extend([steps.where(slice(done, start + first)), _fold(loop)])
-                done = start + last + 1
-
-    visit(0, len(steps.table))
+    for loop in _loops_to_fold(steps.table, 0, wanted):
+        parts += [steps.where(slice(done, loop.start)), _fold(steps.where(loop))]
+        done = loop.stop
     return join([*parts, steps.where(slice(done, None))]) if parts else steps

@@ -6,6 +6,7 @@ That is the op DECAY, which the pairing engine runs, and refuses on any other mo
 
 import numpy as np
 
+from fsim._base.arrays import CodeSet
 from fsim._language.gates import BY_NAME, ROLES, Role
 from fsim._language.listing import Listing
 from fsim._lowering.steps import Steps
@@ -13,13 +14,14 @@ from fsim._program.ops import Op
 from fsim._program.program import Program
 
 _IS_LOSS, _RESET = ROLES == Role.LOSS, BY_NAME["R"].code
+_LOSSES = CodeSet(_IS_LOSS)
 
 
 def with_plain_losses(listing: Listing, for_reference: bool) -> Listing:
     """The listing with R for each LOSS(1), unless it is for the reference shot, which skips losses and no resets."""
-    is_loss = _IS_LOSS[listing.gates]
-    if for_reference or not is_loss.any():
+    if for_reference or not _LOSSES.occurs_in(listing.gates):
         return listing
+    is_loss = _IS_LOSS[listing.gates]
     certain, gates, args = is_loss & (listing.leading_args() == 1), listing.gates.copy(), listing.args.copy()
     gates[certain], args[listing.arg_bounds[:-1][certain]] = _RESET, 0
     return listing._replace(gates=gates, args=args)
@@ -27,11 +29,10 @@ def with_plain_losses(listing: Listing, for_reference: bool) -> Listing:
 
 def losses_as_resets(steps: Steps) -> Steps:
     """The steps for an engine that lets phases wait. A DECAY drops a waiting phase just as a reset does."""
-    is_loss = _IS_LOSS[steps.table["gate"]]
-    if not is_loss.any():
+    if not _LOSSES.occurs_in(steps.table["gate"]):
         return steps
     table = steps.table.copy()
-    table["gate"][is_loss] = _RESET
+    table["gate"][_IS_LOSS[table["gate"]]] = _RESET
     return steps._replace(table=table)
 
 
@@ -41,7 +42,7 @@ def mark_decays(program: Program, listing: Listing) -> int:
     They are the only resets with a probability.
     """
     ops = program.ops
-    if not _IS_LOSS[listing.gates].any():
+    if not _LOSSES.occurs_in(listing.gates):
         return -1
     decays = np.flatnonzero((ops["code"] == Op.RESET) & (ops["probability"] > 0))
     ops["code"][decays] = Op.DECAY

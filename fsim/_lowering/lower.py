@@ -8,7 +8,7 @@ from fsim._base.arrays import Structs
 from fsim._language.listing import Listing
 from fsim._language.validation import require_records
 from fsim._lowering.folding import fold_loops, is_long
-from fsim._lowering.pending import Interference, clifford_part, clifford_run, nothing_pending, off_clifford
+from fsim._lowering.pending import Interference, clifford_part, clifford_run, is_clifford, nothing_pending
 from fsim._lowering.steps import Steps, steps_of
 
 
@@ -21,13 +21,13 @@ def folded_steps(listing: Listing, wanted: Callable[[Structs], bool] = is_long, 
 
 def without_phases(steps: Steps, modes: int) -> Steps:
     """Clifford steps that give the same records from the vacuum. Raises Interference if there are none."""
-    return clifford_run(steps, modes) if off_clifford(steps.table).any() else steps
+    return steps if is_clifford(steps.table) else clifford_run(steps, modes)
 
 
 def exact_clifford_steps(listing: Listing) -> Steps:
     """Clifford steps with the unitary of a listing. Raises Interference if a phase is left over."""
     steps = folded_steps(listing)
-    if not off_clifford(steps.table).any():
+    if is_clifford(steps.table):
         return steps
     pending = nothing_pending(listing.totals.modes)
     pending.flags[:] = 0  # The input is any state, so no occupation is definite.

@@ -11,17 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsim._base.arrays import Bools, Indices, Integers, Structs
+from fsim._base.arrays import Bools, CodeSet, Indices, Integers, Structs
 from fsim._base.memory import require_memory
-from fsim._base.turns import EIGHTH, FULL_TURN
+from fsim._base.turns import EIGHTH
 from fsim._kernels.dual_use import DualUse
-from fsim._language.gates import NEEDS_SINK, REPEAT, ROLES, Role
+from fsim._language.gates import NEEDS_SINK, REPEAT, ROLES, TAKES_ANGLE, Role
 from fsim._language.listing import outer_loops
 from fsim._language.targets import modes_named
 from fsim._lowering.carrying import DEFINITE, PASSED, UNKNOWN, Output, Pending, carry
 from fsim._lowering.qubit_carrying import IN_ZERO, carry_on_qubits, qubit_count, qubits_named
 from fsim._lowering.rules import OTHER_ANGLE, RELABELLINGS, angle_class
-from fsim._lowering.steps import HOLD_PHASE, STEP, Steps
+from fsim._lowering.steps import DEFAULT_TURNS, HOLD_PHASE, STEP, Steps
 
 # A loop is peeled for this many passes, or until it has this many steps, to see its phases recur.
 _MAX_PASSES = 1000
@@ -54,13 +54,33 @@ class Interference(Exception):
         self.culprit, self.trigger, self.mode, self.qubit = culprit, trigger, mode, qubit
 
 
+def _off_clifford_classes() -> Bools:
+    """By gate code and angle class."""
+    roles, k = ROLES[:, None], np.arange(OTHER_ANGLE + 1)
+    mode_gates = (roles == Role.MODE_GATE) & (RELABELLINGS < 0)
+    rotations = (roles == Role.ROTATION) & (k == OTHER_ANGLE)
+    interactions = (roles == Role.CPHASE) & (k != 0) & (k != 4)
+    return mode_gates | rotations | interactions | NEEDS_SINK[:, None]
+
+
+_OFF_CLIFFORD = _off_clifford_classes()
+_OFF_AT_SOME_ANGLE = CodeSet(
+    np.where(
+        TAKES_ANGLE,
+        _OFF_CLIFFORD.any(axis=1),
+        _OFF_CLIFFORD[np.arange(len(ROLES)), angle_class(DEFAULT_TURNS)],
+    )
+)
+
+
 def off_clifford(table: Structs) -> Bools:
     """Which steps are no Majorana Clifford."""
-    roles, k = ROLES[table["gate"]], angle_class(table["turn"])
-    mode_gates = (roles == Role.MODE_GATE) & (RELABELLINGS[table["gate"], k] < 0)
-    rotations = (roles == Role.ROTATION) & (k == OTHER_ANGLE)
-    interactions = (roles == Role.CPHASE) & (table["turn"] % (FULL_TURN // 2) != 0)
-    return mode_gates | rotations | interactions | NEEDS_SINK[table["gate"]]
+    return _OFF_CLIFFORD[table["gate"], angle_class(table["turn"])]
+
+
+def is_clifford(table: Structs) -> bool:
+    """Whether every step is a Majorana Clifford."""
+    return not _OFF_AT_SOME_ANGLE.occurs_in(table["gate"]) or not np.count_nonzero(off_clifford(table))
 
 
 def nothing_pending(modes: int) -> Pending:
@@ -192,6 +212,6 @@ def clifford_part(steps: Steps, pending: Pending, track: bool = False) -> Steps:
 def clifford_run(steps: Steps, modes: int) -> Steps:
     """The same for a whole run, which starts in the vacuum and of which only the record counts."""
     rest = _without_qubit_rotations(steps, True)
-    if rest is not steps and not off_clifford(rest.table).any():
+    if rest is not steps and is_clifford(rest.table):
         return rest
     return _Resolver(rest, nothing_pending(modes), False, _MODES).result()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsim._base.arrays import Bools, Indices, Structs, bounds_of, ranges
+from fsim._base.arrays import Bools, CodeSet, Indices, Structs, bounds_of, ranges
 from fsim._base.turns import FULL_TURN, snap_turns, to_radians
 from fsim._language.angles import to_turn, to_turns
 from fsim._language.gates import ACTS, BY_NAME, DEFAULTS, GATES, NEEDS_SINK, REPEAT, TAKES_ANGLE
@@ -23,6 +23,9 @@ HOLD_PHASE, ADD_PHASE = len(GATES), len(GATES) + 1
 
 _ROT = BY_NAME["ROT"].code
 DEFAULT_TURNS = np.array([to_turn(angle) for angle in DEFAULTS.tolist()])
+_BLANK_STEPS = np.array([(code, 0, 0, turn, 0, 0) for code, turn in enumerate(DEFAULT_TURNS.tolist())], STEP)
+SINK_GATES, _ANGLE_GATES, _COMPOSITE_GATES = CodeSet(NEEDS_SINK), CodeSet(TAKES_ANGLE), CodeSet(~IS_NATIVE)
+_ACTING_GATES, _LOOP_GATES = CodeSet(ACTS), CodeSet(np.arange(len(GATES)) == REPEAT.code)
 
 
 class Steps(NamedTuple):
@@ -69,23 +72,25 @@ def _taken_apart(steps: Steps) -> Steps:
 def uses_sink(listing: Listing) -> Bools:
     """Which instructions trade particles with the sink. With the probability 0, such a gate is nothing."""
     needs = NEEDS_SINK[listing.gates]
-    return needs & (listing.leading_args() > 0) if needs.any() else needs
+    return needs & (listing.leading_args() > 0) if SINK_GATES.occurs_in(listing.gates) else needs
 
 
 def steps_of(listing: Listing) -> Steps:
     """The instructions of a listing, but for gates with no targets and losses that never happen."""
-    gates = listing.gates
-    table = np.zeros(listing.size, STEP)
-    table["gate"], table["origin"], table["turn"] = gates, np.arange(listing.size), DEFAULT_TURNS[gates]
-    table["start"], table["stop"] = listing.target_bounds[:-1], listing.target_bounds[1:]
-    if len(listing.args):
+    gates, starts, stops = listing.gates, listing.target_bounds[:-1], listing.target_bounds[1:]
+    table = _BLANK_STEPS.take(gates)
+    table["start"], table["stop"], table["origin"] = starts, stops, np.arange(len(gates))
+    if len(listing.args) and _ANGLE_GATES.occurs_in(gates):
         firsts = listing.arg_bounds[:-1]
-        angles, loops = TAKES_ANGLE[gates] & (listing.arg_bounds[1:] > firsts), gates == REPEAT.code
+        angles = TAKES_ANGLE.take(gates) & (listing.arg_bounds[1:] > firsts)
         table["turn"][angles] = to_turns(listing.args[firsts[angles]])
-        table["passes"][loops] = listing.args[firsts[loops]]
-    idle = (table["start"] == table["stop"]) & ACTS[gates] | NEEDS_SINK[gates] & ~uses_sink(listing)
-    steps = Steps(table[~idle] if idle.any() else table, listing.targets)
-    return steps if IS_NATIVE[gates].all() else _taken_apart(steps)
+    if len(listing.args) and _LOOP_GATES.occurs_in(gates):
+        loops = (gates == REPEAT.code).nonzero()[0]
+        table["passes"][loops] = listing.args[listing.arg_bounds[loops]]
+    if _ACTING_GATES.occurs_in(gates[starts == stops]) or SINK_GATES.occurs_in(gates):
+        table = table[~((starts == stops) & ACTS[gates] | NEEDS_SINK[gates] & ~uses_sink(listing))]
+    steps = Steps(table, listing.targets)
+    return _taken_apart(steps) if _COMPOSITE_GATES.occurs_in(gates) else steps
 
 
 def listing_of_steps(steps: Steps) -> Listing:

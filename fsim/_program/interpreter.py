@@ -8,7 +8,15 @@ import numpy as np
 from fsim._base.arrays import Bytes, Indices, Integers, Struct, Structs, Words
 from fsim._base.turns import FULL_TURN
 from fsim._kernels.compiling import inlined, kernel, subroutine, template
-from fsim._kernels.random import Key, happens, nonempty_subset, start_stream, uniform, weighted_choice
+from fsim._kernels.random import (
+    Key,
+    happens,
+    new_stream,
+    nonempty_subset,
+    start_stream,
+    uniform,
+    weighted_choice,
+)
 from fsim._kernels.simd import halted
 from fsim._program.labels import RELABELLING_OPS, apply_string, is_relabelling, relabel
 from fsim._program.layout import FIRST_MAJORANA_ROW
@@ -54,13 +62,19 @@ class Shot(NamedTuple):
     halt: Bytes
 
 
-_NO_BYTES = np.zeros(0, np.uint8)
+_NO_BYTES, _NOTHING_HELD = np.zeros(0, np.uint8), np.zeros(0, np.int64)
+_BLANK_STREAM = new_stream()
 
 
-def new_shot(stream: Words, draw: float, record: Bytes = _NO_BYTES) -> Shot:
+def new_shot(stream: Words, draw: float, record: Bytes = _NO_BYTES, halt: Bytes | None = None) -> Shot:
     """A shot that writes to the start of `record`."""
-    counts, held, halt = np.zeros(4, np.int64), np.zeros(0, np.int64), np.zeros(1, np.uint8)
-    return Shot(stream, draw, record, _NO_BYTES, _NO_BYTES, counts, held, loop_counters(), halt)
+    counts, halt = np.zeros(4, np.int64), np.zeros(1, np.uint8) if halt is None else halt
+    return Shot(stream, draw, record, _NO_BYTES, _NO_BYTES, counts, _NOTHING_HELD, loop_counters(), halt)
+
+
+def word_stream() -> Words:
+    """A stream for an engine. It is not aligned, which only slabs would gain from."""
+    return _BLANK_STREAM.copy()
 
 
 @kernel

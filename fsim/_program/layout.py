@@ -34,7 +34,7 @@ class Layout(NamedTuple):
 
     @property
     def rows(self) -> int:
-        return self.first_qubit_row + 2 * self.qubits
+        return FIRST_MAJORANA_ROW + 2 * (self.modes + self.qubits)
 
     def duals(self) -> Integers:
         """`dual` of every row."""

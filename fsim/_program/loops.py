@@ -1,14 +1,17 @@
 """Follow a program's loops, write them out, or wrap one around it."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from fsim._base.arrays import Integers, Struct, Structs, bounds_of
 from fsim._kernels.compiling import inlined
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
-from fsim._program.ops import OP, Op, make_ops
-from fsim._program.program import Program, followed_by, program_of_strings
+from fsim._program.ops import OP, Op, op_bytes
+from fsim._program.program import Program, joined_strings, program_of_strings, string_count
 
 _MAX_DEPTH = 128
+_LOOP, _RESET, _END = int(Op.LOOP), int(Op.RESET), int(Op.END)
 
 
 def loop_counters() -> Integers:
@@ -47,8 +50,9 @@ def unrolled(program: Program) -> Structs:
     return program.ops[_visits(program.ops, 0, len(program.ops))]
 
 
-def _resetting(layout: Layout) -> Program:
-    """A program that resets every site."""
+@lru_cache(16)
+def _reset_strings(layout: Layout) -> Program:
+    """The strings of a RESET of every site."""
     even = np.arange(FIRST_MAJORANA_ROW, layout.first_qubit_row, 2)
     x = np.arange(layout.first_qubit_row, layout.rows, 2)
     # A mode's parity is -i g g, and its first Majorana flips it. For a qubit those are Z and X.
@@ -56,13 +60,16 @@ def _resetting(layout: Layout) -> Program:
     of_qubits = np.stack([x + 1, x], axis=1)
     lengths = np.repeat([2, 1], [2 * layout.modes, 2 * layout.qubits])
     powers = np.append(np.tile([3, 0], layout.modes), np.zeros(2 * layout.qubits, np.int64))
-    strings = program_of_strings(bounds_of(lengths), powers, np.append(of_modes, of_qubits), layout)
-    return strings._replace(ops=make_ops(Op.RESET, group=2, stop=len(lengths)))
+    return program_of_strings(bounds_of(lengths), powers, np.append(of_modes, of_qubits), layout)
 
 
 def back_to_back(program: Program, layout: Layout, shots: int) -> Program:
     """A program that runs several shots, and resets every site after each."""
-    body = followed_by(program, _resetting(layout))
-    length = len(body.ops) + 1
-    opening, closing = make_ops(Op.LOOP, param=shots, jump=length), make_ops(Op.END, jump=-length)
-    return body._replace(ops=np.concatenate([opening, body.ops, closing], dtype=OP))
+    resets, first, length = _reset_strings(layout), string_count(program), len(program.ops) + 2
+    pieces = (
+        op_bytes(_LOOP, param=shots, jump=length),
+        program.ops.tobytes(),
+        op_bytes(_RESET, group=2, start=first, stop=first + string_count(resets)),
+        op_bytes(_END, jump=-length),
+    )
+    return joined_strings(program, resets, np.frombuffer(bytearray().join(pieces), OP))

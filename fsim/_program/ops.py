@@ -1,12 +1,13 @@
 """The ops of a Program, their traits, and how code says which of them it knows."""
 
+import struct
 from collections.abc import Iterable
 from enum import IntEnum, IntFlag, auto
 from typing import Any
 
 import numpy as np
 
-from fsim._base.arrays import Bools, Integers, Structs
+from fsim._base.arrays import Bools, CodeSet, Integers, Structs
 
 
 class Op(IntEnum):
@@ -97,6 +98,7 @@ OP = np.dtype(
     ],
     align=True,
 )
+_OP_FIELDS = struct.Struct("".join(OP[name].char for name in OP.names or ()))
 
 FINISHED = -1  # What a kernel returns in place of the index of the op at which it stopped.
 
@@ -107,6 +109,13 @@ def make_ops(code: Op, count: int = 1, **fields: Any) -> Structs:
     for name, values in fields.items():
         ops[name] = values
     return ops
+
+
+def op_bytes(
+    code: int, group: int = 1, start: int = 0, stop: int = 0, param: int = 0, jump: int = 0
+) -> bytes:
+    """One op as an array holds it. Joining these is much faster than filling in fields."""
+    return _OP_FIELDS.pack(code, group, start, stop, param, 0.0, 0.0, jump, 0)
 
 
 def _mask(ops: Iterable[Op]) -> Bools:
@@ -137,14 +146,14 @@ class Coverage:
 
     def __init__(self, name: str, runs: Iterable[Op], ignores: Iterable[Op] = ()) -> None:
         self.name, self.runs, self.ignores = name, frozenset(runs), frozenset(ignores)
-        self._known = _mask(self.runs | self.ignores)
+        self._unknown = CodeSet(~_mask(self.runs | self.ignores))
 
     def first_unknown(self, ops: Structs) -> int | None:
-        known = self._known[ops["code"]]
-        return None if known.all() else int(known.argmin())
+        first = self._unknown.first_in(ops["code"])
+        return None if first < 0 else first
 
     def covers(self, ops: Structs) -> bool:
-        return self.first_unknown(ops) is None
+        return not self._unknown.occurs_in(ops["code"])
 
     def require_finished(self, status: int, ops: Structs) -> None:
         """Check what the consumer's kernel returned."""

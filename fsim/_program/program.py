@@ -108,21 +108,23 @@ def program_of_pairs(first: Any, second: Any, layout: Layout) -> Program:
     )
 
 
+def joined_strings(first: Program, second: Program, ops: Structs) -> Program:
+    """A program of these ops, with the strings of one program and then those of another."""
+    heads = np.concatenate([first.heads[:-1], second.heads + (len(first.rows) << _POWER_BITS)])
+    return Program(ops, first.sites, heads, np.concatenate([first.rows, second.rows]), *first[4:])
+
+
 def followed_by(first: Program, second: Program) -> Program:
     """One program and then another, whose ops are all on strings and have no weights."""
     ops = second.ops.copy()
     ops["start"] += string_count(first)
     ops["stop"] += string_count(first)
-    return first._replace(
-        ops=np.concatenate([first.ops, ops], dtype=OP),
-        heads=np.append(first.heads[:-1], second.heads + (len(first.rows) << _POWER_BITS)),
-        rows=np.append(first.rows, second.rows),
-    )
+    return joined_strings(first, second, np.concatenate([first.ops, ops], dtype=OP))
 
 
-def trimmed(program: Program) -> Program:
-    """The program without the unused end of its pool of rows."""
-    return program._replace(rows=program.rows[: program.heads[-1] >> _POWER_BITS])
+def used_rows(heads: Integers, pool: Indices) -> Indices:
+    """A pool of rows without its unused end."""
+    return pool[: heads.item(-1) >> _POWER_BITS]
 
 
 def set_only_string(heads: memoryview, power: int, length: int) -> None:

@@ -64,4 +64,4 @@ def work_of(program: Program) -> Work:
     totals, passes = np.zeros(len(Work._fields)), loop_counters()
     passes[0] = 1
     _ADD_WORK.for_size(len(program.ops))(program, passes, totals)
-    return Work._make(totals.tolist())
+    return Work(*totals.tolist())

@@ -1,6 +1,6 @@
 """A circuit made ready to sample: its program, and the cheapest engine that is exact for it."""
 
-from functools import cached_property
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +12,12 @@ from fsim._engines.near_clifford.width import width_refusal
 from fsim._engines.pairing_state import PairingState
 from fsim._engines.state import State
 from fsim._engines.table import candidates
-from fsim._kernels.random import new_stream
 from fsim._language.listing import Listing
 from fsim._lowering.assembly import Lowered, assemble, with_room_for_loss
 from fsim._lowering.losses import losses_as_resets, with_plain_losses
 from fsim._lowering.lower import folded_steps, without_phases
-from fsim._program.interpreter import DRAW_LIKELIER, RANDOM_OUTCOMES, Shot, new_shot
+from fsim._lowering.steps import Steps
+from fsim._program.interpreter import DRAW_LIKELIER, RANDOM_OUTCOMES, Shot, new_shot, word_stream
 from fsim._program.layout import Layout
 from fsim._program.ops import FINISHED, UnknownOp
 from fsim._program.work import work_of
@@ -30,28 +30,32 @@ class Reference(NamedTuple):
     random_outcomes: int
 
     def packed(self) -> Words:
-        return np.packbits(np.pad(self.record, (0, -len(self.record) % 64)), bitorder="little").view(np.int64)
+        packed = np.zeros(-(-len(self.record) // 64) * 8, np.uint8)
+        packed[: -(-len(self.record) // 8)] = np.packbits(self.record, bitorder="little")
+        return packed.view(np.int64)
+
+
+def _lower(steps: Steps, listing: Listing, layout: Layout, phases_wait: bool) -> Lowered:
+    """As a method it would put every plan in a cycle of references, which only the garbage collector frees."""
+    return assemble(
+        without_phases(losses_as_resets(steps), layout.modes) if phases_wait else steps, listing, layout
+    )
 
 
 class Plan:
+    _state_type: type[State] | None = None
+
     def __init__(self, listing: Listing, for_reference: bool = True) -> None:
         """Without `for_reference`, the plan's reference shot may take a certain loss for a reset."""
         self.listing, self.totals = listing, listing.totals
-        self._plain = with_plain_losses(listing, for_reference)
-        self.layout = with_room_for_loss(Layout(self.totals.modes, self.totals.qubits), self._plain)
-        self._steps = folded_steps(self._plain)
-        self._candidates = candidates(listing, self._lower)
+        plain = with_plain_losses(listing, for_reference)
+        self.layout = with_room_for_loss(Layout(self.totals.modes, self.totals.qubits), plain)
+        self._candidates = candidates(listing, partial(_lower, folded_steps(plain), plain, self.layout))
         self._reference: Reference | None = None
         self._take_next_candidate()
         # If a loss meets a superposition, the next engine has another program. So settle that before any use.
         if self.candidate.lowered.first_decay >= 0 and self._may_stop() and not self._run_reference():
             self._take_next_candidate()
-
-    def _lower(self, phases_wait: bool) -> Lowered:
-        steps = (
-            without_phases(losses_as_resets(self._steps), self.layout.modes) if phases_wait else self._steps
-        )
-        return assemble(steps, self._plain, self.layout)
 
     def _take_next_candidate(self) -> None:
         self.candidate = next(self._candidates)
@@ -62,12 +66,14 @@ class Plan:
         engine, lowered = self.candidate.engine, self.candidate.lowered
         return self._reference is None and engine.may_stop(lowered) and not lowered.keeps_fock
 
-    @cached_property
+    @property
     def state_type(self) -> type[State]:
         """Of the engine that runs the circuit. Where the first candidate may stop midway, one run tells."""
-        while self._may_stop() and not self._run_reference():
-            self._take_next_candidate()
-        return self.candidate.engine.state
+        if self._state_type is None:
+            while self._may_stop() and not self._run_reference():
+                self._take_next_candidate()
+            self._state_type = self.candidate.engine.state
+        return self._state_type
 
     @property
     def engine(self) -> str:
@@ -81,16 +87,15 @@ class Plan:
         state_type.require_memory_for(self.layout, self.candidate.reason)
 
     def shot_nanoseconds(self) -> float:
-        return self.state_type.bytes_for(self.layout) / 8 + self.state_type.nanoseconds(
-            self.layout, self.work
-        )
+        state_type = self.state_type
+        return state_type.bytes_for(self.layout) / 8 + state_type.nanoseconds(self.layout, self.work)
 
     def new_record(self) -> Bytes:
         require_memory(self.totals.measurements, f"A record of {self.totals.measurements:,} measurements")
         return np.empty(self.totals.measurements, np.uint8)
 
     def _run_reference(self) -> bool:
-        shot = new_shot(new_stream(), DRAW_LIKELIER, self.new_record())
+        shot = new_shot(word_stream(), DRAW_LIKELIER, self.new_record())
         try:
             if self.candidate.engine.state(self.layout).run(self.program, shot, self.work) != FINISHED:
                 return False
@@ -112,7 +117,7 @@ class Plan:
 
     def new_shot(self, draw: float, detect: bool) -> tuple[Shot, Bytes]:
         """A shot, and the array in which it leaves those bits."""
-        shot = new_shot(new_stream(), draw, self.new_record())
+        shot = new_shot(word_stream(), draw, self.new_record())
         if not detect:
             return shot, shot.record
         parities, detectors = np.zeros(self.columns(detect), np.uint8), self.totals.detectors

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 from typing import ClassVar
 
 from fsim._base.arrays import Array, Bools, Bytes
-from fsim._kernels.random import key_of
+from fsim._kernels.keys import seed_key
+from fsim._kernels.transpose import BLOCK_SHOTS
 from fsim._language.holding import ListingHolder, as_listing
 from fsim._language.listing import Totals
 from fsim._sampling.driver import Driver, Receiver
@@ -24,7 +25,7 @@ class Sampler(Storable):
     _chooser: Chooser
 
     def __init__(self, circuit: ListingHolder, seed: int | None, threads: int | None) -> None:
-        self._driver = Driver(key_of(seed), threads)
+        self._driver = Driver(seed_key(seed), threads)
         self._compile(circuit)
 
     def _compile(self, circuit: ListingHolder, stuck: Iterable[str] = ()) -> None:
@@ -79,7 +80,7 @@ def draw_into(sampler: Sampler, *outputs: tuple[Array, int]) -> None:
 
 
 def _method(sampler: Sampler, shots: int, mask: Bools | None) -> Method:
-    if sampler._driver.has_spare_thread:
+    if shots > BLOCK_SHOTS and sampler._driver.has_spare_thread:  # One block repays no set-up.
         sampler._chooser.use_spare_thread(shots)
     method = sampler._chooser.choose(shots)
     return method if mask is None else method.postselecting(mask)
@@ -97,4 +98,4 @@ def batches_of(sampler: Sampler, shots: int, mask: Bools | None = None) -> Itera
 
 def reseed(sampler: Sampler, seed: int) -> None:
     """Start on the streams of another seed, on one thread, and keep what has been compiled."""
-    sampler._driver = Driver(key_of(seed), 1)
+    sampler._driver = Driver(seed_key(seed), 1)

@@ -21,9 +21,9 @@ from fsim._lowering.assembly import Lowered, assemble, with_room_for_loss
 from fsim._lowering.carrying import Pending
 from fsim._lowering.losses import losses_as_resets, with_plain_losses
 from fsim._lowering.lower import folded_steps
-from fsim._lowering.pending import EARLIER, clifford_part, off_clifford
+from fsim._lowering.pending import EARLIER, clifford_part, is_clifford
 from fsim._lowering.refusals import mention
-from fsim._program.interpreter import DRAW_AT_RANDOM, RECORDED, Shot, new_shot, seed_stream
+from fsim._program.interpreter import DRAW_AT_RANDOM, RECORDED, Shot, new_shot, seed_stream, word_stream
 from fsim._program.layout import Layout
 from fsim._program.ops import FINISHED, UnknownOp
 from fsim._program.program import Program
@@ -31,8 +31,6 @@ from fsim._program.work import work_of
 from fsim._simulation.phases import Phases, apply_phases, pending_table, turns_after
 from fsim._simulation.purification import Partners
 from fsim._stored import Data
-
-_BLANK_STREAM = new_stream()  # Copies of it are not aligned, which only slabs would gain from.
 
 
 def _headroom(held: int, needed: int) -> int:
@@ -57,7 +55,7 @@ def _departure(listing: Listing, candidate: Candidate) -> str:
 
 
 def stream_of(key: Key) -> Words:
-    stream = _BLANK_STREAM.copy()
+    stream = word_stream()
     seed_stream(stream, key, 0)
     return stream
 
@@ -206,7 +204,7 @@ class Evolution:
         def lower(phases_wait: bool) -> Lowered:
             nonlocal pending
             pending, own = None, losses_as_resets(steps) if phases_wait else steps
-            if phases_wait and (self.phases or off_clifford(own.table).any()):
+            if phases_wait and (self.phases or not is_clifford(own.table)):
                 pending = pending_table(self.phases, self.state, modes_named(listing.targets))
                 own = clifford_part(own, pending, track=True)
             return assemble(own, plain, layout)

@@ -18,8 +18,8 @@ from fsim._base.arrays import Array, Bools, Complexes, Floats, Integers, fock_st
 from fsim._binary_cliffords.stabilizers import read_stabilizers
 from fsim._circuits.circuit import Circuit
 from fsim._circuits.items import CircuitInstruction, CircuitRepeatBlock
-from fsim._kernels.child_keys import child_key
-from fsim._kernels.random import Key, key_of
+from fsim._kernels.keys import child_key, seed_key
+from fsim._kernels.random import Key
 from fsim._language.gates import BY_NAME
 from fsim._language.holding import as_listing
 from fsim._language.listing import Listing, make_listing, mode_count
@@ -116,7 +116,7 @@ class Simulator(Outcomes):
         self, num_modes: int = 0, num_qubits: int = 0, seed: int | None = None, *, mixed: bool = False
     ) -> None:
         size = Layout(mode_count(num_modes), mode_count(num_qubits, 0, "num_qubits"))
-        self._key, self._copies = key_of(seed), 0
+        self._key, self._copies = seed_key(seed), 0
         if mixed not in (False, True):
             raise TypeError(f"mixed is True or False, not {mixed!r}.")
         state, partners = purification.maximally_mixed(size) if mixed else purification.vacuum(size)
@@ -605,7 +605,7 @@ class Simulator(Outcomes):
         if not copy_rng and seed is None:
             self._copies += 1
             return self._twin(child_key(self._key, self._copies))
-        return self._twin(None if copy_rng else key_of(seed))
+        return self._twin(None if copy_rng else seed_key(seed))
 
     def __copy__(self) -> Self:
         return self.copy(copy_rng=True)

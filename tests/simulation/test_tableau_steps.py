@@ -8,7 +8,7 @@ import stim
 
 import fsim
 from fsim import MajoranaTableau, Simulator, Tableau
-from fsim._kernels.child_keys import child_key
+from fsim._kernels.keys import child_key
 from fsim._kernels.random import key_of
 from tests.simulation.test_overlaps import KINDS, SPACE, braids, preparation, prepared
 from tests.support import dense, mixed

@@ -4,9 +4,9 @@ import numpy as np
 
 from fsim._base.arrays import Bytes, Words
 from fsim._base.threads import run_workers
-from fsim._kernels.random import Key, new_stream
+from fsim._kernels.random import Key
 from fsim._kernels.transpose import BLOCK_SHOTS
-from fsim._program.interpreter import DRAW_AT_RANDOM, DRAW_LIKELIER, Shot, new_shot, seed_stream
+from fsim._program.interpreter import DRAW_AT_RANDOM, DRAW_LIKELIER, Shot, new_shot, seed_stream, word_stream
 from fsim._program.loops import back_to_back, unrolled
 from fsim._program.ops import Op
 from fsim._program.program import Program
@@ -25,31 +25,34 @@ def _run(plan: Plan, program: Program, shot: Shot) -> None:
 class EachShot(Method):
     """Run the engine for every shot. The shots of a small circuit share one call of it."""
 
+    fills_bools = True
+
     def __init__(self, plan: Plan) -> None:
         self._plan, self.columns = plan, plan.totals.measurements
-        self._shot_nanoseconds = plan.shot_nanoseconds()
-        self.block = BLOCK_SHOTS if self._shot_nanoseconds < _CALL_NANOSECONDS / 4 else 1
+        alone = plan.shot_nanoseconds()
+        self.block = BLOCK_SHOTS if alone < _CALL_NANOSECONDS / 4 else 1
+        self._shot_nanoseconds = alone + 5 * plan.layout.rows * (self.block > 1)
         self.block_nanoseconds = self.nanoseconds(self.block)
         self.worker_bytes = plan.state_type.bytes_for(plan.layout) + self.block * self.columns
 
     def nanoseconds(self, shots: int) -> float:
-        each = self._shot_nanoseconds + 5 * self._plan.layout.rows * (self.block > 1)
-        return shots * each + -(-shots // self.block) * _CALL_NANOSECONDS
+        return shots * self._shot_nanoseconds + -(-shots // self.block) * _CALL_NANOSECONDS
 
     def filler(self) -> Filler:
-        plan, stream = self._plan, new_stream()
+        plan, stream = self._plan, word_stream()
 
         def fill(key: Key, block: int, out: Bytes, halt: Bytes) -> None:
+            packs = out.dtype == np.uint8
             for index, start in enumerate(range(0, len(out), self.block)):
                 batch = out[start : start + self.block]
                 program = (
                     back_to_back(plan.program, plan.layout, len(batch)) if len(batch) > 1 else plan.program
                 )
-                records = np.empty((len(batch), self.columns), np.uint8)
+                records = np.empty((len(batch), self.columns), np.uint8) if packs else batch.view(np.uint8)
                 seed_stream(stream, key, block + index)
-                shot = new_shot(stream, DRAW_AT_RANDOM, records.reshape(-1))._replace(halt=halt)
-                _run(plan, program, shot)
-                batch[:] = np.packbits(records, axis=1, bitorder="little")
+                _run(plan, program, new_shot(stream, DRAW_AT_RANDOM, records.reshape(-1), halt))
+                if packs:
+                    batch[:] = np.packbits(records, axis=1, bitorder="little")
 
         return fill
 
@@ -90,7 +93,7 @@ class EachDetectorShot(Method):
         return parities
 
     def filler(self) -> Filler:
-        stream = new_stream()
+        stream = word_stream()
 
         def fill(key: Key, block: int, out: Bytes, halt: Bytes) -> None:
             for index, start in enumerate(range(0, len(out), self.block)):
