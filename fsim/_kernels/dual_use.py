@@ -12,6 +12,9 @@ from fsim._kernels.loader import machine
 _WORTH_A_CALL = 32
 _WORTH_LOADING_LLVM = 20_000
 
+# An index that is masked with this needs no test for counting from the end. Unlike `np.uint64`, it is cheap in Python.
+NOT_NEGATIVE = (1 << 62) - 1
+
 
 def _twin(
     function: Any,

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fsim._kernels.dual_use import DualUse
+from fsim._base.arrays import CodeSet
+from fsim._kernels.dual_use import NOT_NEGATIVE, DualUse
 from fsim._language.gates import ARITIES, KIND_MASKS, ROLES, TAKES_PRODUCTS, TRAITS, Role, Trait
 from fsim._language.listing import MAX_DEPTH, MAX_STEPS, Totals
 from fsim._language.targets import (
@@ -131,7 +132,8 @@ def _census(columns: Any, earlier: int, seen: Any, loops: Any, totals: Any) -> t
     depth = recorded = 0  # `recorded` counts the measurements so far, on the first pass of each open loop.
     passes = 1.0
     for instruction in range(len(gates)):
-        gate, start, stop = gates[instruction], target_bounds[instruction], target_bounds[instruction + 1]
+        gate = gates[instruction]
+        start, stop = target_bounds[instruction] & NOT_NEGATIVE, target_bounds[instruction + 1]
         role, traits = int(ROLES[gate]), int(TRAITS[gate])
         if role == _REPEAT:
             if depth == MAX_DEPTH:
@@ -183,6 +185,7 @@ def _census(columns: Any, earlier: int, seen: Any, loops: Any, totals: Any) -> t
 
 
 _CENSUS = DualUse(_census, _check_instruction, _anticommute, _mark, _keys, threshold=50_000)
+_PRODUCT_GATES = CodeSet(TAKES_PRODUCTS)
 
 
 def take_census(columns: tuple[Any, ...], earlier: int) -> tuple[Totals, Fault, int, int]:
@@ -194,7 +197,7 @@ def take_census(columns: tuple[Any, ...], earlier: int) -> tuple[Totals, Fault, 
     if _CENSUS.pays_to_compile(len(columns[0]) + len(columns[3])):
         dtypes = np.uint8, np.int64, np.int64, np.int32, np.float64
         arrays = tuple(np.asarray(column, dtype) for column, dtype in zip(columns, dtypes, strict=True))
-        has_products = TAKES_PRODUCTS[arrays[0]].any()
+        has_products = _PRODUCT_GATES.occurs_in(arrays[0])
         seen = np.zeros(4 * int((arrays[3] & INDEX).max(initial=0)) + 4 if has_products else 0, np.uint8)
         totals = np.zeros(len(Totals._fields))
         found = _CENSUS.compiled(arrays, earlier, seen, np.zeros(2 * MAX_DEPTH, np.int64), totals)

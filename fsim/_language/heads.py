@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from fsim._base.arrays import Bytes, Floats, Indices, Integers
 from fsim._base.turns import TOLERANCE_RADIANS
-from fsim._kernels.dual_use import DualUse
+from fsim._kernels.dual_use import NOT_NEGATIVE, DualUse
 from fsim._language.numerals import SUBROUTINES, UNREAD, after_spaces, read_number, read_whole
 from fsim._language.targets import INDEX_LIMIT
 
@@ -86,13 +86,13 @@ def _read_heads(text: Any, grammar: Grammar, out: Heads) -> tuple[int, int]:
     at = line = size = count = written = depth = 0
     while at < len(text):
         line += 1
-        at = after_spaces(text, at)
+        at = after_spaces(text, at & NOT_NEGATIVE)
         if text[at] == _NEWLINE:
             at += 1
             continue
         node = 1
         while text[at] > _SPACE and text[at] != _OPEN:
-            node = grammar.next_node[node, text[at]]
+            node = grammar.next_node[node & NOT_NEGATIVE, text[at]]
             at += 1
         gate = grammar.gate_at_node[node]
         if gate < 0:
@@ -116,7 +116,7 @@ def _read_heads(text: Any, grammar: Grammar, out: Heads) -> tuple[int, int]:
         if (gate == grammar.repeat or gate == grammar.end) and text[at] != _NEWLINE:  # noqa: PLR1714
             return GAVE_UP, 0
         out.gates[size], out.lines[size], out.arg_bounds[size + 1] = gate, line, count
-        size += 1
+        size, at, written = size + 1, at & NOT_NEGATIVE, written & NOT_NEGATIVE
         while True:
             byte = out.target_text[written] = text[at]
             written, at = written + 1, at + 1

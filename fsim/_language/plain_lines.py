@@ -16,6 +16,7 @@ from fsim._language.scanner import scan_targets
 
 _RULES = {Args.ANGLE: ANGLE, Args.INDEX: INDEX, **dict.fromkeys(PROBABILITIES, PROBABILITY)}
 _LONG_LINE = 1000  # In lines of more bytes than this, the heads are no part of the cost.
+_PIECE = 1 << 16  # So many bytes stay in the cache.
 
 
 @cache
@@ -60,11 +61,19 @@ def _has_long_lines(text: str) -> bool:
     return len(sample) > _LONG_LINE * (sample.count("\n") + 1)
 
 
+def _count_newlines(text: str) -> int:
+    """numpy compares many bytes at once, which `str.count` does not."""
+    if len(text) < _PIECE:
+        return text.count("\n")
+    pieces = (text[start : start + _PIECE].encode() for start in range(0, len(text), _PIECE))
+    return sum(int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n"))) for piece in pieces)
+
+
 def read_plain_lines(text: str, name: str) -> Listing | None:
     """The unchecked listing of simplified text from the file `name`, or None if it is short, unusual or wrong."""
     if not text.isascii() or _has_long_lines(text):
         return None
-    lines = text.count("\n") + (text[-1:] not in ("", "\n"))
+    lines = _count_newlines(text) + (text[-1:] not in ("", "\n"))
     if not READ_HEADS.pays_to_compile(lines):
         return None
     data = (text if text.endswith("\n") else text + "\n").encode()
@@ -80,7 +89,7 @@ def read_plain_lines(text: str, name: str) -> Listing | None:
         return None
     heads.args.resize(heads.arg_bounds[size], refcheck=False)
     heads = heads._replace(arg_bounds=heads.arg_bounds[: size + 1])
-    codes, bounds, fault = scan_targets(heads.target_text[:length].tobytes(), size)
+    codes, bounds, fault = scan_targets(heads.target_text[:length].data.toreadonly(), size)
     if fault >= 0 or not _finish_arguments(text, heads):
         return None
     columns = heads.gates[:size], bounds, heads.arg_bounds, heads.lines[:size], codes, heads.args

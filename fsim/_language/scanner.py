@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fsim._base.arrays import Indices, Integers
-from fsim._kernels.dual_use import DualUse
+from fsim._kernels.dual_use import NOT_NEGATIVE, DualUse
 from fsim._language.targets import (
     INDEX_LIMIT,
     JOINED,
@@ -44,6 +44,7 @@ def _scan(text: Any, codes: Any, bounds: Any) -> int:
     """
     at = count = line = 0
     while at < len(text):
+        at &= NOT_NEGATIVE
         byte = text[at]
         if byte == _NEWLINE:
             line += 1
@@ -59,6 +60,7 @@ def _scan(text: Any, codes: Any, bounds: Any) -> int:
             return start
         while True:
             kind, at = _read_prefix(text, at)
+            at &= NOT_NEGATIVE
             digits, index = at, 0
             while _ZERO <= text[at] <= _ZERO + 9 and index < INDEX_LIMIT:
                 index = 10 * index + text[at] - _ZERO
@@ -88,7 +90,7 @@ def _scan(text: Any, codes: Any, bounds: Any) -> int:
 _SCAN = DualUse(_scan, _read_prefix, threshold=200_000)
 
 
-def scan_targets(text: bytes, lines: int) -> tuple[Indices, Integers, int]:
+def scan_targets(text: bytes | memoryview, lines: int) -> tuple[Indices, Integers, int]:
     """Read so many lines of targets. Return the codes, their bounds, and where a bad target starts or -1."""
     room = len(text) // 2 + 1
     if _SCAN.pays_to_compile(len(text)):
