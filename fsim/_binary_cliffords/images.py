@@ -7,6 +7,7 @@ import numpy as np
 from fsim._algebra.majorana_string import MajoranaString, extent_of, paulis_of, power_of, string_from
 from fsim._base.arrays import Bools, Bytes, Indices, Integers, Words
 from fsim._base.memory import fits, require_memory
+from fsim._engines.over_vacuum import undone_to_vacuum
 from fsim._engines.packed_strings import (
     X_ROWS,
     bits_below,
@@ -126,9 +127,7 @@ class Clifford(NamedTuple):
 
     def undone_to_vacuum(self) -> StabilizerState:
         """The state that this Clifford takes to the vacuum. Its table holds the images of the rows, as Paulis."""
-        state = StabilizerState(self.layout)
-        state.transform(*self)
-        return state
+        return undone_to_vacuum(*self)
 
     def act(self, bits: Words, powers: Bytes) -> tuple[Words, Bytes]:
         """The images of packed strings."""

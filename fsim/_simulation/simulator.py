@@ -18,6 +18,7 @@ from fsim._base.arrays import Array, Bools, Complexes, Floats, Integers, fock_st
 from fsim._binary_cliffords.stabilizers import read_stabilizers
 from fsim._circuits.circuit import Circuit
 from fsim._circuits.items import CircuitInstruction, CircuitRepeatBlock
+from fsim._engines.state import State
 from fsim._kernels.keys import child_key, seed_key
 from fsim._kernels.random import Key
 from fsim._language.gates import BY_NAME
@@ -123,6 +124,12 @@ class Simulator(Outcomes):
         self._run = Evolution(state, size, stream_of(self._key))
         self._run.partners = partners
 
+    @classmethod
+    def _starting_in(cls, state: State, size: Layout, key: Key) -> Self:
+        simulator = cls.__new__(cls)
+        simulator._key, simulator._copies, simulator._run = key, 0, Evolution(state, size, stream_of(key))
+        return simulator
+
     def _to_data(self) -> Data:
         return {"key": list(self._key), "copies": self._copies, **self._run.to_data()}
 
@@ -149,9 +156,8 @@ class Simulator(Outcomes):
             array([1., 0.])
         """
         strings, size = read_stabilizers(stabilizers, None, None)
-        simulator = cls(0, 0, seed)
-        simulator._run.state, simulator._run.size = starts.stabilized_by(strings, size), size
-        return simulator
+        key = seed_key(seed)
+        return cls._starting_in(starts.stabilized_by(strings, size), size, key)
 
     @classmethod
     def random(
@@ -180,10 +186,9 @@ class Simulator(Outcomes):
             >>> sim.peek("g0*g1*g2*g3")
             -1
         """
-        size, simulator = Layout(mode_count(whole_number(num_modes, "num_modes"))), cls(0, 0, seed)
-        run = simulator._run
-        run.state, run.size = starts.random_state(size.modes, kind, parity, simulator._key), size
-        run.departure = "the random Gaussian unitary that made it" if kind == "gaussian" else ""
+        size, key = Layout(mode_count(whole_number(num_modes, "num_modes"))), seed_key(seed)
+        simulator = cls._starting_in(starts.random_state(size.modes, kind, parity, key), size, key)
+        simulator._run.departure = "the random Gaussian unitary that made it" if kind == "gaussian" else ""
         return simulator
 
     @property
