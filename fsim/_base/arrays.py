@@ -88,7 +88,8 @@ def aligned_zeros(count: int) -> Words:
 
 def aligned_part(block: Words) -> Words:
     """All but eight of some words, from the start of a cache line."""
-    skip = -ctypes.addressof(ctypes.c_char.from_buffer(block)) % 64 // 8  # `block.ctypes` is much slower.
+    first = ctypes.c_char.from_buffer(block)  # type: ignore[arg-type, unused-ignore]
+    skip = -ctypes.addressof(first) % 64 // 8  # `block.ctypes` is much slower.
     return block[skip : len(block) - 8 + skip]
 
 

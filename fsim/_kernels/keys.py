@@ -52,7 +52,7 @@ _HASH_SEED = DualUse(_hash_seed, threshold=20_000)
 def _hashed(key: Key, number: int, halves: int) -> Key:
     words = np.zeros(2 * _POOL, np.int64)
     _hash_seed(key, number, halves, words)
-    return tuple(words.tolist()[_POOL:])
+    return tuple(words[_POOL:].tolist())
 
 
 def seed_key(seed: int | None) -> Key:

@@ -4,7 +4,7 @@ It follows `patterns.py` and `within_channel` step by step, which state the rule
 errors in the same order, so every probability is the same to the last bit.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ OUT_OF_ROOM = -1
 
 _MASK = (1 << MASK_BITS) - 1
 _GOLDEN = 0x9E3779B97F4A7C15 - 2**64
+_ZERO: Any = np.int64(0)  # numba would compile a subroutine afresh for a plain literal.
 
 
 class Lists(NamedTuple):
@@ -171,7 +172,7 @@ def _is_pair(case: int, detectors: int, covered: int) -> bool:
 @subroutine
 def _split(scratch: Scratch, cases: int, case: int, detectors: int, covered: int) -> int:
     """Write the positions of a case as pieces, and return their number. Return 0 if it stays whole."""
-    flips, start = scratch.flips, np.int64(0)
+    flips, start = scratch.flips, _ZERO
     if popcount(case & detectors) <= 1 or _is_pair(case, detectors, covered):
         return 0
     for first in range(-2, cases):  # Try no pair, then one, and then two.
@@ -214,7 +215,7 @@ def merge_errors(
     than two detectors in one piece.
     """
     found = _find_patterns(law_of, entries, first_observable, patterns, scratch)
-    count = start = np.int64(0)
+    count = start = _ZERO
     _sort(patterns, found)
     for rank in range(found):
         pattern = patterns.order[rank]
