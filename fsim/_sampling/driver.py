@@ -30,8 +30,9 @@ Job = Callable[[int, slice, Bytes], None]
 
 def new_output(shots: int, columns: int, bit_packed: bool) -> Array:
     width = -(-columns // 8) if bit_packed else columns
-    advice = "Sample in batches" + ("." if bit_packed else ", or with bit_packed=True.")
-    require_memory(shots * max(width, 1), f"An array of {shots:,} shots of {columns:,} bits", advice)
+    if not fits(size := shots * max(width, 1)):
+        advice = "Sample in batches" + ("." if bit_packed else ", or with bit_packed=True.")
+        require_memory(size, f"An array of {shots:,} shots of {columns:,} bits", advice)
     return np.empty((shots, width), np.uint8 if bit_packed else np.bool_)
 
 
@@ -121,7 +122,7 @@ class Driver:
         """Fill packed or boolean arrays, each with its number of the bits of every shot, from the first bit on."""
         arrays, columns = zip(*outputs, strict=True)
         firsts = [0, *itertools.accumulate(columns)]
-        is_whole = arrays[0].dtype == np.uint8 and firsts[-1] == method.columns
+        is_whole = (arrays[0].dtype == np.uint8 or method.fills_bools) and firsts[-1] == method.columns
 
         def copy_out(start: int, piece: Bytes) -> None:
             for array, first, count in zip(arrays, firsts, columns, strict=False):

@@ -18,6 +18,7 @@ class Method(ABC):
     block: int = BLOCK_SHOTS
     block_nanoseconds: float
     worker_bytes: int = 0
+    fills_bools: bool = False  # Whether its filler also takes a contiguous array with a bool for each bit.
     active_width: int = 0  # The bits of the index of its longest vector of amplitudes.
 
     def for_shots(self, shots: int) -> "Method":
