@@ -11,9 +11,13 @@ from fsim._operators.propagation.table import ODD_ROW, Fields, pauli_zs
 
 
 class String(NamedTuple):
-    """`rows` lists its factors as 2 site + side. `passed` has the rows that change sign as it joins a key."""
+    """`rows` lists its factors as 2 site + side. `passed` has the rows that change sign as it joins a key.
+
+    A term anticommutes with it if the term is in an odd number of the table's `columns` that are listed here.
+    """
 
     rows: Indices
+    columns: Indices
     key: Words
     passed: Words
 
@@ -50,32 +54,22 @@ def read_rows(
     return length, power
 
 
-@inlined
-def _add_column(marks: Words, columns: Words, row: int, blocks: int, kept: int) -> None:
-    """`kept` is a mask of all the marks so far, or of none."""
-    for block in range(blocks):
-        marks[block] = marks[block] & kept ^ columns[row, block]
-
-
 @subroutine
-def mark_anticommuting(
-    columns: Words, blocks: int, field_of: Indices, modes: int, rows: Indices, marks: Words
-) -> bool:
-    """Set a bit for each term that anticommutes with the rows. Return False, and set nothing, if none can.
+def list_columns(field_of: Indices, modes: int, rows: Indices, columns: Indices) -> int:
+    """List the columns that tell which terms anticommute with the rows, and return their number.
 
     A Majorana anticommutes with the even terms that hold it and the odd ones that do not. X anticommutes with
     the terms that hold the row Y, and Y with those that hold X.
     """
-    started = is_odd = False
+    count, is_odd = 0, False
     for row in rows:
         field, on_mode = field_of[row >> 1], row < 2 * modes
         is_odd ^= on_mode
         if field:
-            _add_column(marks, columns, 2 * field + (row & 1 ^ (not on_mode)), blocks, -int(started))
-            started = True
-    if is_odd:
-        _add_column(marks, columns, ODD_ROW, blocks, -int(started))
-    return started or is_odd
+            columns[count] = 2 * field + (row & 1 ^ (not on_mode))
+            count += 1
+    columns[count] = ODD_ROW
+    return count + is_odd
 
 
 @subroutine
@@ -119,18 +113,20 @@ def write_key(fields: Fields, modes: int, rows: Indices, key: Words, passed: Wor
 
 
 @inlined
-def write_product(keys: Words, term: int, string: String, fields: Fields, out: Words, product: int) -> int:
-    """Write the key of a term times the string's ascending product to out[product].
+def phase_in_word(rows: int, word: int, key: int, passed: int, on_modes: int, on_qubits: int) -> int:
+    """One word's part of the phase of a term times a string, in units of -pi/4. The rest are that word of each array.
 
-    Return the k for which that is (-i)^k times the Hermitian string of the new key.
+    The parts add up to 2k, where the term times the string's ascending product is (-i)^k times the Hermitian string
+    of the new key. A key has a factor -i for each two Majoranas, so the last of an odd number does not count.
     """
-    swaps = before = after = zs = 0
-    for word in range(keys.shape[1]):
-        old = keys[term, word]
-        new = out[product, word] = old ^ string.key[word]
-        swaps += popcount(old & string.passed[word])
-        before += popcount(old & fields.on_modes[word])
-        after += popcount(new & fields.on_modes[word])
-        if fields.on_qubits[word]:
-            zs += pauli_zs(old, fields.on_qubits[word]) - pauli_zs(new, fields.on_qubits[word])
-    return 2 * swaps + (before >> 1) - (after >> 1) + zs
+    new, odd = rows ^ key, 0 if word else 1 << ODD_ROW
+    majoranas = popcount(rows & on_modes | new & odd) - popcount(new & on_modes | rows & odd)
+    return (
+        4 * popcount(rows & passed) + majoranas + 2 * (pauli_zs(rows, on_qubits) - pauli_zs(new, on_qubits))
+    )
+
+
+@inlined
+def signed(share: float, power: int, phase: int) -> float:
+    """The share times (-i)^power and a phase from `phase_in_word`, which together make a sign."""
+    return -share if (2 * power + phase) & 4 else share

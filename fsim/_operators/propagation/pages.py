@@ -13,7 +13,7 @@ _FEW_BYTES = 1 << 18
 
 
 def zeros(shape: tuple[int, ...], dtype: DTypeLike, is_dense: bool = True) -> Array:
-    """An array that will be filled without gaps asks for huge pages, which make random access faster.
+    """An array that will be filled with no wide gaps asks for huge pages, which make random access faster.
 
     numpy's own arrays of some megabytes come from the heap, which would keep each one that a table outgrows.
     """
@@ -25,10 +25,3 @@ def zeros(shape: tuple[int, ...], dtype: DTypeLike, is_dense: bool = True) -> Ar
         with suppress(OSError):
             pages.madvise(mmap.MADV_HUGEPAGE)
     return np.frombuffer(pages, dtype).reshape(shape)
-
-
-def moved(array: Array, shape: tuple[int, ...], is_dense: bool = True) -> Array:
-    """Zeros of a larger shape, with the array in their corner."""
-    larger = zeros(shape, array.dtype, is_dense)
-    larger[tuple(map(slice, array.shape))] = array
-    return larger

@@ -8,6 +8,7 @@ from fsim._algebra.majorana_string import MajoranaString
 from fsim._algebra.terms import Terms, terms_of
 from fsim._base.arrays import Complexes, Floats, real_number, whole_number
 from fsim._base.notices import warn_caller
+from fsim._base.threads import usable_cores
 from fsim._language.holding import ListingHolder, as_listing
 from fsim._language.listing import EMPTY, Listing, ListingBuilder, Totals
 from fsim._lowering.lower import folded_steps
@@ -16,12 +17,11 @@ from fsim._operators.notation import string_monomial
 from fsim._operators.operands import OperatorLike, as_operator, as_string_or_operator
 from fsim._operators.operators import MajoranaOperator, QubitOperator
 from fsim._operators.propagation.actions import Schedule
-from fsim._operators.propagation.growing import UNLIMITED
 from fsim._operators.propagation.running import Propagated, hermitian_coefficients, propagated_in_series
 from fsim._operators.propagation.scheduling import schedule_of
 from fsim._operators.propagation.series import series_of
 from fsim._operators.propagation.small_steps import doubt_about
-from fsim._operators.propagation.table import Cutoffs
+from fsim._operators.propagation.table import UNLIMITED, Cutoffs
 from fsim._operators.summing import CANCELLED
 from fsim._passes.repeating import repeated
 from fsim._stored import Data, Storable
@@ -144,6 +144,7 @@ def propagate(
     *,
     start: "Circuit | str | None" = None,
     repeats: int = 1,
+    threads: int | None = None,
 ) -> Propagation:
     r"""Carry an operator backwards through a circuit, to get `U† h U` and its value in the vacuum.
 
@@ -166,6 +167,8 @@ def propagate(
         start: A circuit that comes once, before the steps. If it makes a Fock state by gates such as `HALF` and
             `X`, all the values cost no more than the last. Otherwise the operator goes through it for each value.
         repeats: How many times `circuit` runs, as one step of a time series.
+        threads: How many threads share the strings, once those are many. The default is one for each core that the
+            process may use. The result does not depend on it.
 
     Returns:
         A `Propagation`, with `operator`, `value`, `values` and `discarded_norm`.
@@ -185,10 +188,11 @@ def propagate(
         array([0.  , 0.25, 0.75, 1.  ])
     """
     cutoffs, repeats = _cutoffs(atol, max_weight, max_modes), whole_number(repeats, "repeats")
+    threads = usable_cores() if threads is None else whole_number(threads, "threads", 1)
     first, step = EMPTY if start is None else as_listing(start), as_listing(circuit)
     terms, is_on_qubits = _starting_terms(h, first.totals.then(step.totals))
     series = series_of(first, step, repeats)
-    held, values = propagated_in_series(terms, series, cutoffs)
+    held, values = propagated_in_series(terms, series, cutoffs, threads)
     if cutoffs.atol and held.discarded_norm:
         schedule = series.step if (first.size, repeats) == (0, 1) else _whole_schedule(first, step, repeats)
         if doubt := doubt_about(cutoffs.atol, terms, schedule):

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -11,12 +12,13 @@ import numpy as np
 from fsim._algebra.terms import LETTER_BITS, NO_TERMS, POWERS_OF_I, Terms
 from fsim._base.arrays import Complexes, bounds_of, ranges
 from fsim._operators.propagation.actions import Schedule
-from fsim._operators.propagation.growing import UNLIMITED, GrowingTable
+from fsim._operators.propagation.growing import GrowingTable
 from fsim._operators.propagation.packed import Packed
 from fsim._operators.propagation.scheduling import gate_count
 from fsim._operators.propagation.series import Series
-from fsim._operators.propagation.table import Cutoffs
-from fsim._operators.propagation.walking import POSITION, Cursor, Outcome, advance
+from fsim._operators.propagation.table import UNLIMITED, Cutoffs
+from fsim._operators.propagation.team import Team
+from fsim._operators.propagation.walking import Cursor, Outcome, advance, cursor_at_start
 from fsim._operators.summing import total
 
 NO_CUTOFFS = Cutoffs(0.0, UNLIMITED, UNLIMITED)
@@ -25,6 +27,7 @@ NO_CUTOFFS = Cutoffs(0.0, UNLIMITED, UNLIMITED)
 # unless they are so few that terms times sites is small.
 _MANY_SITES = 512
 _SMALL_TABLE = 1 << 21
+_SECONDS_OF_REST = 1e-5  # For a thread that has waited long for a shard.
 
 Report = Callable[[int, int], None]  # Told of the gates done since it was last called, and of the terms held.
 
@@ -91,18 +94,31 @@ def _progress(gates_in_a_run: Callable[[], int], runs: int) -> Iterator[Report]:
         yield report
 
 
+def _advance_together(held: GrowingTable, schedule: Schedule, cursor: Cursor, cutoffs: Cutoffs) -> Outcome:
+    storage = held.storage
+    cursor.shared[:] = 0
+
+    def work(worker: int) -> int:
+        arguments = schedule, cursor, storage.table, held.fields, held.string, storage.scratch
+        batch = storage.batches[worker]
+        outcome = advance(*arguments, batch, cutoffs, worker == 0)
+        while outcome == Outcome.UNDER_WAY and not storage.team.has_failed:
+            time.sleep(_SECONDS_OF_REST)
+            outcome = advance(*arguments, batch, cutoffs, False)
+        return outcome
+
+    return Outcome(storage.team.run(work, len(storage.batches)))
+
+
 def _run(held: GrowingTable, schedule: Schedule, cutoffs: Cutoffs, report: Report) -> None:
-    stages = len(schedule.stages)
-    cursor = Cursor(np.zeros(1, POSITION), np.empty(stages, np.int64), np.empty(stages, np.int64))
-    position, outcome = cursor.position[0], Outcome.PAUSED
+    cursor, outcome = cursor_at_start(schedule), Outcome.PAUSED
+    position, counts = cursor.position[0], held.storage.table.counts[0]
     while outcome != Outcome.FINISHED:
-        position["done"] = 0
-        outcome = Outcome(
-            advance(schedule, cursor, held.table, held.fields, held.string, held.scratch, cutoffs)
-        )
-        report(int(position["done"]), held.size)
+        gates_before = counts["gates"]
+        outcome = _advance_together(held, schedule, cursor, cutoffs)
+        report(int(counts["gates"] - gates_before), held.size)
         if outcome == Outcome.NEEDS_TERMS:
-            held.make_room_for_terms(int(position["wanted"]), cutoffs.atol)
+            held.make_room_for_terms(cutoffs.atol)
         elif outcome == Outcome.NEEDS_PLACES:
             held.make_room_for_sites(int(position["wanted"]))
         elif outcome == Outcome.UNKNOWN_ACTION:
@@ -114,16 +130,17 @@ def _each_table(
     schedules: list[Schedule],
     gates: Callable[[], int],
     cutoffs: Cutoffs,
+    threads: int,
     run: Callable[[GrowingTable, complex, Report], None],
 ) -> Propagated:
     """Split the terms between tables, and sum what `run` leaves in each. It is also told the table's weight."""
     sources, parts, vacuum, dropped = list(_hermitian_parts(terms)), [], 0j, 0.0
-    with _progress(gates, len(sources)) as report:
+    with _progress(gates, len(sources)) as report, Team(threads) as team:
         for weight, source in sources:
-            held = GrowingTable(source, *schedules)
+            held = GrowingTable(source, team, *schedules)
             run(held, weight, report)
             packed, value = held.finished(cutoffs)
-            if not np.isfinite(packed.values).all():
+            if not math.isfinite(value):
                 raise ValueError("A coefficient of the operator is not finite.")
             parts.append((weight, packed))
             vacuum, dropped = vacuum + weight * value, dropped + held.dropped
@@ -137,10 +154,12 @@ def propagated(terms: Terms, schedule: Schedule) -> Propagated:
     def run(held: GrowingTable, weight: complex, report: Report) -> None:
         _run(held, schedule, NO_CUTOFFS, report)
 
-    return _each_table(terms, [schedule], lambda: gate_count(schedule), NO_CUTOFFS, run)
+    return _each_table(terms, [schedule], lambda: gate_count(schedule), NO_CUTOFFS, 1, run)
 
 
-def propagated_in_series(terms: Terms, series: Series, cutoffs: Cutoffs) -> tuple[Propagated, Complexes]:
+def propagated_in_series(
+    terms: Terms, series: Series, cutoffs: Cutoffs, threads: int
+) -> tuple[Propagated, Complexes]:
     """Distinct terms after all the steps and the start, and their value after each number of steps."""
     start, step, repeats, filled = series
     values = np.zeros(repeats + 1, np.complex128)
@@ -161,6 +180,6 @@ def propagated_in_series(terms: Terms, series: Series, cutoffs: Cutoffs) -> tupl
     def gates() -> int:
         return repeats * gate_count(step) + (1 + repeats * (filled is None)) * gate_count(start)
 
-    result = _each_table(terms, [start, step], gates, cutoffs, run)
+    result = _each_table(terms, [start, step], gates, cutoffs, threads, run)
     values[-1] = result.vacuum_value
     return result, values

@@ -1,9 +1,10 @@
-"""Kernels that fill, tidy and empty the table."""
+"""Kernels that fill, tidy and empty the table. Those that take `first` and `stop` work on that range of shards."""
 
 from fsim._algebra.terms import IS_ODD, LETTER, Terms
 from fsim._base.arrays import Bools, Indices, Integers, Words
 from fsim._kernels.compiling import kernel
-from fsim._kernels.simd import lowest_bit, popcount, prefetch
+from fsim._kernels.simd import lowest_bit, popcount
+from fsim._operators.propagation.columns import clear_columns, enter_in_columns
 from fsim._operators.propagation.table import (
     FIRST_FIELD,
     FIRST_ROWS,
@@ -12,15 +13,15 @@ from fsim._operators.propagation.table import (
     Cutoffs,
     Fields,
     Table,
-    enter_in_columns,
+    floor_of,
     is_diagonal,
     is_too_large,
     occupy,
     scrambled,
+    unpaired_rows,
     unsigned,
+    weight_and_sites,
 )
-
-_AHEAD = 24  # How many terms ahead of its turn a bucket is fetched.
 
 
 @kernel
@@ -40,60 +41,108 @@ def pack(bounds: Integers, bits: Integers, fields: Fields, keys: Words) -> None:
 
 
 @kernel
-def index(table: Table, with_columns: bool) -> None:
-    """Enter every term in buckets that are empty, and if asked in columns that are."""
-    keys, buckets, count, last = table.keys, table.buckets, table.counts[0].terms, len(table.buckets) - 1
-    for term in range(count):
-        prefetch(buckets, scrambled(keys[unsigned(min(term + _AHEAD, count - 1)), 0]) & last)
-        digest = scrambled(keys[term, 0])
-        bucket = digest & last
-        while buckets[unsigned(bucket)]:
-            bucket = (bucket + 1) & last
-        occupy(buckets, bucket, digest, term)
-        if with_columns:
-            enter_in_columns(keys, table.columns, term)
+def count_dead(table: Table, atol: float, first: int, stop: int) -> None:
+    """Count the terms of each shard that are zero or below atol."""
+    floor = floor_of(atol)
+    for shard in range(first, stop):
+        values, dead = table.values[shard], 0
+        for term in range(table.shards[shard].terms):
+            dead += abs(values[term]) <= floor
+        table.shards[shard].dead = dead
 
 
 @kernel
-def sweep(table: Table, fields: Fields, cutoffs: Cutoffs) -> float:
-    """Close up the terms that are not zero and pass the cutoffs, and return their sum's value in the vacuum.
+def count_by_shard(table: Table, sizes: Integers, first: int, stop: int) -> None:
+    """Count the terms that each shard would have, in a table of len(sizes) shards."""
+    for shard in range(first, stop):
+        for term in range(table.shards[shard].terms):
+            sizes[unsigned(table.keys[shard, term, 0] & (len(sizes) - 1))] += 1
 
-    The buckets and the columns are stale afterwards.
+
+@kernel
+def move(table: Table, out: Table, drops_dead: bool, atol: float, first: int, stop: int) -> None:
+    """Write the terms to the empty shards of `out`, which may have more of them, longer keys, or the same arrays."""
+    floor, last = floor_of(atol) if drops_dead else -1.0, len(out.shards) - 1
+    for shard in range(first, stop):
+        keys, values, dropped = table.keys[shard], table.values[shard], 0.0
+        for term in range(table.shards[shard].terms):
+            value, new_shard = values[term], unsigned(keys[term, 0] & last)
+            # A dead term is written too, and then overwritten, since no processor could predict a branch here.
+            is_dead, new_term = abs(value) <= floor, out.shards[new_shard].terms
+            for word in range(keys.shape[1]):
+                out.keys[new_shard, unsigned(new_term), word] = keys[term, word]
+            out.values[new_shard, unsigned(new_term)] = value
+            out.shards[new_shard].terms = new_term + 1 - is_dead
+            dropped += (value * is_dead) ** 2
+        out.shards[shard].dropped = table.shards[shard].dropped + dropped
+
+
+@kernel
+def index(table: Table, fields: Fields, is_blank: bool, tile: Words, first: int, stop: int) -> None:
+    """Fill in the buckets and the columns from the keys."""
+    for shard in range(first, stop):
+        keys, buckets, last = table.keys[shard], table.buckets[shard], table.buckets.shape[1] - 1
+        for bucket in range(len(buckets)):  # Even if they are blank, this brings them into the cache.
+            buckets[bucket] = 0
+        for term in range(table.shards[shard].terms):
+            digest = scrambled(keys[term, 0])
+            bucket = digest & last
+            while buckets[unsigned(bucket)]:
+                bucket = (bucket + 1) & last
+            occupy(buckets, bucket, digest, term)
+        if not is_blank:
+            clear_columns(table, shard, fields)
+        enter_in_columns(table, shard, 0, tile)
+
+
+@kernel
+def finish(table: Table, fields: Fields, cutoffs: Cutoffs, first: int, stop: int) -> None:
+    """Close up the terms that are not zero and pass the cutoffs, and find each shard's value in the vacuum.
+
+    That value is finite only if every term is. The buckets and the columns are stale afterwards.
     """
-    keys, values, counts = table.keys, table.values, table.counts[0]
-    kept, vacuum, dropped = 0, 0.0, 0.0
-    for term in range(counts.terms):
-        value = values[term]
-        if value == 0 or abs(value) < cutoffs.atol or is_too_large(keys, unsigned(term), fields, cutoffs):
-            dropped += value * value
-            continue
-        if is_diagonal(keys, unsigned(term)):
-            vacuum += value
-        for word in range(keys.shape[1]):
-            keys[unsigned(kept), word] = keys[term, word]
-        values[unsigned(kept)] = value
-        kept += 1
-    counts.terms = kept
-    counts.dropped += dropped
-    return vacuum
+    floor, words = floor_of(cutoffs.atol), table.keys.shape[2]
+    for shard in range(first, stop):
+        keys, values, counts = table.keys[shard], table.values[shard], table.shards[shard]
+        kept, vacuum, dropped = 0, 0.0, 0.0
+        for term in range(counts.terms):
+            value, weight, sites, unpaired = values[term], 0, 0, 0
+            for word in range(words):
+                sizes = weight_and_sites(keys[term, word], fields.on_modes[word], fields.on_qubits[word])
+                weight, sites = weight + sizes[0], sites + sizes[1]
+                unpaired |= unpaired_rows(keys[term, word], word)
+            if abs(value) <= floor or is_too_large(weight, sites, unpaired, cutoffs):
+                dropped += value * value
+                continue
+            vacuum += value * (unpaired == 0)
+            for word in range(words):
+                keys[unsigned(kept), word] = keys[term, word]
+            values[unsigned(kept)] = value
+            kept += 1
+        counts.terms, counts.value = kept, vacuum
+        counts.dropped += dropped
 
 
 @kernel
-def value_in_fock_state(table: Table, fields: Fields, filled: Bools, atol: float) -> float:
-    """The value of the terms that reach `atol`, where the sites in `filled` are full and all others empty."""
-    keys, total = table.keys, 0.0
-    for term in range(table.counts[0].terms):
-        value = table.values[term]
-        if abs(value) < atol or not is_diagonal(keys, unsigned(term)):
-            continue
-        for word in range(keys.shape[1]):
-            parities = keys[term, word] & FIRST_ROWS & (-1 if word else -1 << 2 * FIRST_FIELD)
-            while parities:
-                site = fields.sites[PLACES_IN_A_WORD * word + (lowest_bit(parities) >> 1)]
-                value = -value if site >= 0 and filled[site] else value
-                parities &= parities - 1
-        total += value
-    return total
+def read_in_fock_state(
+    table: Table, fields: Fields, filled: Bools, atol: float, first: int, stop: int
+) -> None:
+    """Find each shard's value from the terms that reach `atol`, where just the sites in `filled` are full."""
+    words = table.keys.shape[2]
+    for shard in range(first, stop):
+        keys, total = table.keys[shard], 0.0
+        for term in range(table.shards[shard].terms):
+            value = table.values[shard, term]
+            if not is_diagonal(keys, unsigned(term)) or abs(value) < atol:
+                continue
+            for word in range(words):
+                parities = keys[term, word] & FIRST_ROWS & (-1 if word else -1 << 2 * FIRST_FIELD)
+                while parities:
+                    site = fields.sites[PLACES_IN_A_WORD * word + (lowest_bit(parities) >> 1)]
+                    value = -value if site >= 0 and filled[site] else value
+                    parities &= parities - 1
+            total += value
+        table.shards[shard].value = total
 
 
 @kernel
@@ -102,7 +151,7 @@ def unpack(keys: Words, first_factors: Indices, out: Terms) -> None:
 
     A field's three letters are the factors from first_factors[field] on.
     """
-    end = 0
+    end = out.bounds[0]
     for term in range(len(keys)):
         start, swaps, odd = end, 0, 0
         for word in range(keys.shape[1]):

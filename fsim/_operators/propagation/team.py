@@ -1,0 +1,48 @@
+"""The threads of one propagation. It hands them work many times a second, so they last as long as it does."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Self, TypeVar
+
+T = TypeVar("T")
+
+
+class Team:
+    """The calling thread and up to `threads - 1` others, which start when they are first needed."""
+
+    def __init__(self, threads: int) -> None:
+        self.threads, self.has_failed = threads, False
+        self._pool: ThreadPoolExecutor | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.has_failed = exception[0] is not None
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+
+    def run(self, work: Callable[[int], T], workers: int) -> T:
+        """Call `work(k)` for each k below `workers`, and return the result of `work(0)`, which runs on this thread.
+
+        Work must be brief, for Ctrl-C to be seen. If it waits for another thread, it must give up on `has_failed`.
+        """
+        if workers == 1:
+            return work(0)
+
+        def watched(worker: int) -> None:
+            try:
+                work(worker)
+            except BaseException:
+                self.has_failed = True
+                raise
+
+        self._pool = self._pool or ThreadPoolExecutor(self.threads - 1)
+        futures = {worker: self._pool.submit(watched, worker) for worker in range(1, workers)}
+        result = work(0)
+        for worker, future in futures.items():
+            if future.cancel():  # No core has been free to start it.
+                work(worker)
+            else:
+                future.result()
+        return result
