@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fsim
-from benchmarks import propagation as chain
+from benchmarks import hubbard, propagation
 from fsim import MajoranaOperator
 from tests.support import shell
 
@@ -143,7 +143,7 @@ def test_a_hubbard_lattice_converges_to_ffsims_state_vector():
 
 
 def test_the_hubbard_chain_has_monoprops_value():
-    assert chain.ours(steps=10)() == pytest.approx(0.554063, abs=1e-5)
+    assert propagation.ours(hubbard.CHAIN._replace(steps=10))() == pytest.approx(0.554063, abs=1e-5)
 
 
 def test_progress_is_shown_on_a_terminal_alone(monkeypatch):
