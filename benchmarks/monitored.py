@@ -66,7 +66,7 @@ def _loops(quick: bool) -> Contest:
 
 
 def _monitored(quick: bool) -> Contest:
-    return _contest("monitored", *((384, 48) if quick else (1536, 256)), 10, 1.5)
+    return _contest("monitored", *((384, 48) if quick else (1536, 256)), 10, 8)
 
 
 WORKLOADS = [

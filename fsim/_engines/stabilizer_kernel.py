@@ -5,6 +5,9 @@ are the *columns*. A product of two rows then needs one popcount for its phase, 
 just when its image has no X part.
 
 A row is a run of *blocks*. Each fills one cache line, with a lane of x and then the same lane of z.
+
+A measurement needs the slots that have X on one column, and reading a bit of every slot would cost a cache line
+each. So consecutive slots form *bands*, and a *summary* tells which bands need to be read. It may name too many.
 """
 
 from collections.abc import Callable
@@ -16,7 +19,7 @@ from fsim._base.arrays import Array, Bytes, Floats, Indices, Integers, Struct, W
 from fsim._base.memory import fits, require_memory
 from fsim._kernels.compiling import inlined, kernel, subroutine
 from fsim._kernels.gf2 import add_row
-from fsim._kernels.simd import LANE, lane_of, load_lane, lowest_bit, or_of, popcount, store, xor_of
+from fsim._kernels.simd import LANE, lane_of, load_lane, lowest_bit, or_of, popcount, prefetch, store, xor_of
 from fsim._program.interpreter import UNDETERMINED, Shot, interpret
 from fsim._program.labels import slot
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
@@ -25,7 +28,11 @@ from fsim._program.program import Program, dual, entangled_rows, span, string_po
 
 BLOCK = 2 * LANE
 _BLOCK_COLUMNS = 64 * LANE
-_CACHED_WORD, _CLOCK = range(2)
+_CACHED_WORDS = 1 << 16  # A larger table is fetched from memory a gate ahead.
+_BAND = 32  # The slots of a band.
+# A column stays young for between one and two times this many measurements for each word of a row.
+_LIFETIME = 32
+_HAS_SUMMARY, _CLOCK = range(2)
 
 
 class Table(NamedTuple):
@@ -35,14 +42,16 @@ class Table(NamedTuple):
     phases: Bytes
     width: int
     stride: int
-    # One x word of every row, side by side, so that the search of a pivot's column is sequential.
-    column: Words
+    # For each band, a lane of bits for each block. A column's bit is set if a slot of the band may have X there.
+    summary: Words
+    bands: int
     last_pivot: Integers  # By 64 * word + bit: the value of the clock when that column was last a pivot.
-    counters: Integers  # Indexed by _CACHED_WORD and _CLOCK.
-    # Scratch: the image of the string at hand, where its non-zero blocks start, and the slots to change.
+    young: Words  # Laid out as a row: the x bits of the columns that have lately been pivots.
+    counters: Integers  # Indexed by _HAS_SUMMARY and _CLOCK.
+    # Scratch: the image of the string at hand, where its non-zero blocks start, and a mask of slots for each band.
     image: Words
     active: Indices
-    chosen: Indices
+    marks: Words
 
 
 def _row_width(rows: int) -> int:
@@ -50,7 +59,8 @@ def _row_width(rows: int) -> int:
 
 
 def table_bytes(layout: Layout) -> int:
-    return 8 * layout.rows * (_row_width(layout.rows) + BLOCK + 2)
+    width = _row_width(layout.rows)
+    return 8 * layout.rows * (width + width // (2 * _BAND) + BLOCK + 2)
 
 
 def require_table_memory(layout: Layout, advice: str = "") -> None:
@@ -62,26 +72,29 @@ def blank(layout: Layout, allocate: Callable[..., Words] = np.zeros) -> Table:
     require_table_memory(layout)
     rows, width = layout.rows, _row_width(layout.rows)
     stride = width | BLOCK  # An odd number of cache lines spreads a column over all the cache's sets.
-    words = aligned_part(allocate(rows * stride + width + rows + 4 * LANE + 8, np.int64))
-    column = words[rows * stride + width :]
+    bands, size = -(-rows // _BAND), rows * stride
+    words = aligned_part(allocate(size + width + bands * width // 2 + 8, np.int64))
     return Table(
-        bits=words[: rows * stride],
+        bits=words[:size],
         phases=np.zeros(rows, np.uint8),
         width=width,
         stride=stride,
-        column=column,
+        summary=words[size + width :],
+        bands=bands,
         last_pivot=np.zeros(64 * width, np.int64),
+        young=np.zeros(width, np.int64),
         counters=np.zeros(2, np.int64),
-        image=words[rows * stride : rows * stride + width],
+        image=words[size : size + width],
         active=np.zeros(width // BLOCK, np.int32),
-        chosen=np.zeros(len(column), np.int32),
+        marks=np.zeros(bands, np.int64),
     )
 
 
 def copied(table: Table, layout: Layout) -> Table:
     twin = blank(layout, np.empty)
-    twin.bits[:], twin.phases[:], twin.column[:] = table.bits, table.phases, table.column
-    twin.last_pivot[:], twin.counters[:] = table.last_pivot, table.counters
+    twin.bits[:], twin.phases[:] = table.bits, table.phases
+    twin.last_pivot[:], twin.young[:] = table.last_pivot, table.young
+    twin.counters[_CLOCK] = table.counters[_CLOCK]
     return twin
 
 
@@ -114,14 +127,26 @@ def add_vacuum(table: Table, string: Words, first: int, modes: int, qubits: int)
             table.phases[2 * column + 1] = 1
         table.bits[even + word] |= bit
         table.bits[odd + word + LANE] |= bit
-    cache_column(table, table.counters[_CACHED_WORD])
+    drop_summary(table)
 
 
-@subroutine
-def cache_column(table: Table, word: int) -> None:
-    table.counters[_CACHED_WORD] = word
-    for row in range(len(table.phases)):
-        table.column[row] = table.bits[row * table.stride + word]
+@inlined
+def drop_summary(table: Table) -> None:
+    """For any code that changes x bits and does not note them. The next measurement starts a new summary."""
+    table.counters[_HAS_SUMMARY] = 0
+
+
+@inlined
+def _summary_at(table: Table, band: int, word: int) -> int:
+    return ((word >> 3) * table.bands + band) * LANE + (word & (LANE - 1))
+
+
+@inlined
+def _note_image(table: Table, band: int, blocks: int) -> None:
+    """Slots of this band are multiplied by the image."""
+    for index in range(blocks):
+        at = _summary_at(table, band, table.active[index])
+        store(table.summary, at, load_lane(table.summary, at) | load_lane(table.image, table.active[index]))
 
 
 @subroutine
@@ -163,7 +188,6 @@ def multiply(table: Table, target: int, phase: int, blocks: int) -> None:
         store(table.bits, row + block, load_lane(table.bits, row + block) ^ x)
         store(table.bits, row + block + LANE, z ^ load_lane(table.image, block + LANE))
     table.phases[target] = (table.phases[target] + phase + 2 * popcount(xor_of(crossings))) & 3
-    table.column[target] ^= table.image[table.counters[_CACHED_WORD]]
 
 
 @inlined
@@ -176,7 +200,19 @@ def _multiply_slots(table: Table, target: int, label: int) -> None:
         store(table.bits, row + block + LANE, z ^ load_lane(table.bits, other + block + LANE))
     turned = table.phases[label >> 1] + 2 * (label + popcount(xor_of(crossings)))
     table.phases[target] = (table.phases[target] + turned) & 3
-    table.column[target] ^= table.column[label >> 1]
+    if table.counters[_HAS_SUMMARY]:
+        for block in range(0, table.width, BLOCK):
+            at = _summary_at(table, target // _BAND, block)
+            store(table.summary, at, load_lane(table.summary, at) | load_lane(table.bits, other + block))
+
+
+@inlined
+def _prefetch_factors(program: Program, labels: Indices, table: Table, string: int) -> None:
+    start, stop = span(program, string)
+    for at in range(start, stop):
+        row = slot(labels, program.rows[at]) * table.stride
+        for block in range(0, table.width, BLOCK):
+            prefetch(table.bits, row + block)
 
 
 @subroutine
@@ -186,11 +222,17 @@ def evolve(program: Program, labels: Indices, table: Table, op: Struct, at: int)
         _multiply_slots(table, slot(labels, a ^ 1), labels[b])
         _multiply_slots(table, slot(labels, b ^ 1), labels[a])
     elif op["code"] == Op.CLIFFORD_ROTATION:  # exp(i pi/4 P) takes each g that anticommutes with P to i g P.
+        if len(table.bits) > _CACHED_WORDS and at + 1 < op["stop"]:
+            _prefetch_factors(program, labels, table, at + 1)
         phase = load_image(program, labels, table, at) + 1
-        blocks = list_blocks(table)
+        blocks, noted = list_blocks(table), -1
         start, stop = span(program, at)
         for factor in range(start, stop):
-            multiply(table, slot(labels, dual(program, program.rows[factor])), phase, blocks)
+            target = slot(labels, dual(program, program.rows[factor]))
+            multiply(table, target, phase, blocks)
+            if table.counters[_HAS_SUMMARY] and target // _BAND != noted:
+                noted = target // _BAND
+                _note_image(table, noted, blocks)
     else:
         return False
     return True
@@ -205,37 +247,62 @@ def _has_x_part(table: Table) -> bool:
 
 
 @inlined
+def _youngest(table: Table, among: int) -> int:
+    """The image's X bit that was last a pivot, or -1. With `among` 0 only the young are searched, and with -1 all."""
+    pivot, latest = -1, -1
+    for block in range(0, table.width, BLOCK):
+        if not or_of(load_lane(table.image, block) & (load_lane(table.young, block) | lane_of(among))):
+            continue
+        for word in range(block, block + LANE):
+            bits = table.image[word] & (table.young[word] | among)
+            while bits:
+                place = 64 * word + lowest_bit(bits)
+                bits &= bits - 1
+                recency = table.last_pivot[np.uint64(place)]
+                pivot, latest = (place, recency) if recency > latest else (pivot, latest)
+    return pivot
+
+
+@subroutine
 def choose_pivot(table: Table) -> int:
     """Of the image's X bits, the one whose column was last a pivot, as 64 * word + bit.
 
     A column is a stabilizer, and a measurement costs a row product for each of its factors. The youngest one
-    has spread the least. Choosing it also keeps the others from filling in.
+    has spread the least. Choosing it also keeps the others from filling in. Most of an image's X bits are on old
+    columns, which have spread far, so those are looked at only if it has no young one.
     """
-    pivot, latest = 0, -1
-    for block in range(0, table.width, BLOCK):
-        for word in range(block, block + LANE):
-            bits = table.image[word]
-            while bits:
-                place = 64 * word + lowest_bit(bits)
-                bits &= bits - 1
-                recency = 2 * table.last_pivot[place] + (word == table.counters[_CACHED_WORD])
-                pivot, latest = (place, recency) if recency > latest else (pivot, latest)
+    pivot = _youngest(table, 0)
+    if pivot < 0:
+        pivot = _youngest(table, -1)
     table.counters[_CLOCK] += 1
-    table.last_pivot[pivot] = table.counters[_CLOCK]
+    clock, lifetime = table.counters[_CLOCK], _LIFETIME * table.width
+    table.last_pivot[pivot] = clock
+    table.young[pivot >> 6] |= 1 << (pivot & 63)
+    if clock % lifetime == 0:
+        for place in range(len(table.last_pivot)):
+            table.young[place >> 6] &= ~((table.last_pivot[place] < clock - lifetime) << (place & 63))
     return pivot
 
 
 @inlined
-def _list_rows_with(table: Table, bit: int) -> int:
-    count, mask = 0, lane_of(1 << bit)
-    for first in range(0, len(table.phases), 4 * LANE):
-        low = load_lane(table.column, first) | load_lane(table.column, first + LANE)
-        high = load_lane(table.column, first + 2 * LANE) | load_lane(table.column, first + 3 * LANE)
-        if or_of((low | high) & mask):
-            for row in range(first, first + 4 * LANE):
-                table.chosen[count] = row
-                count += table.column[row] >> bit & 1
-    return count
+def _next_band(summaries: Words, first: int, bands: int, bit: int) -> int:
+    """The first band from `first` on whose summary has this bit, or else `bands`."""
+    for band in range(first, bands):
+        if summaries[np.uint64(band * LANE)] & 1 << bit:
+            return band
+    return bands
+
+
+@inlined
+def _slots_with(table: Table, band: int, word: int, bit: int) -> int:
+    """A mask of the band's slots that have X on a column. That word of the band's summary is made exact."""
+    first, mask, present = band * _BAND, 0, 0
+    for index in range(min(_BAND, len(table.phases) - first)):
+        bits = table.bits[np.uint64((first + index) * table.stride + word)]
+        mask |= (bits >> bit & 1) << index
+        present |= bits
+    table.summary[_summary_at(table, band, word)] = present
+    return mask
 
 
 @subroutine
@@ -248,18 +315,30 @@ def collapse(program: Program, labels: Indices, table: Table, string: int, phase
     """
     pivot = choose_pivot(table)
     word, bit = pivot >> 6, pivot & 63
-    if word != table.counters[_CACHED_WORD]:
-        cache_column(table, word)
+    if not table.counters[_HAS_SUMMARY]:
+        table.counters[_HAS_SUMMARY] = 1
+        for at in range(len(table.summary)):
+            table.summary[at] = -1
     start, stop = span(program, string)
+    summaries = table.summary[_summary_at(table, 0, word) :]
     for at in range(start, stop):
-        table.column[slot(labels, dual(program, program.rows[at]))] ^= 1 << bit
-    count = _list_rows_with(table, bit)
-    for at in range(start, stop):
-        table.column[slot(labels, dual(program, program.rows[at]))] ^= 1 << bit
+        band, index = divmod(slot(labels, dual(program, program.rows[at])), _BAND)
+        table.marks[band] ^= 1 << index
+        summaries[band * LANE] |= 1 << bit
     table.image[word + LANE] ^= 1 << bit
     blocks = list_blocks(table)
-    for index in range(count):
-        multiply(table, table.chosen[index], phase, blocks)
+    band = _next_band(summaries, 0, table.bands, bit)
+    while band < table.bands:
+        chosen = _slots_with(table, band, word, bit) ^ table.marks[band]
+        if chosen:
+            _note_image(table, band, blocks)
+        while chosen:
+            multiply(table, band * _BAND + lowest_bit(chosen), phase, blocks)
+            chosen &= chosen - 1
+        # The string's own factors are left as the only rows with X on the pivot's column.
+        summaries[band * LANE] &= ~((table.marks[band] == 0) << bit)
+        table.marks[band] = 0
+        band = _next_band(summaries, band + 1, table.bands, bit)
 
 
 @subroutine
@@ -306,10 +385,10 @@ def write_x_parts(table: Table, labels: Indices, out: Words, first: int) -> None
 @kernel
 def replace_rows(table: Table, labels: Indices, rows: Integers, new: Words, phases: Bytes) -> None:
     """Give some rows new images, in the slots that they have."""
+    drop_summary(table)
     for index in range(len(rows)):
         own = slot(labels, rows[index])
         labels[rows[index]], table.phases[own] = 2 * own, phases[index]
-        table.column[own] = new[index, table.counters[_CACHED_WORD]]
         for at in range(0, table.width, LANE):
             store(table.bits, own * table.stride + at, load_lane(new, index * table.width + at))
 
@@ -359,4 +438,4 @@ def join_row_parts(x: Words, z: Words) -> Words:
 def set_rows(table: Table, x: Words, z: Words, phases: Array) -> None:
     """Overwrite every slot."""
     rows_of(table)[:], table.phases[:] = join_row_parts(x, z), phases
-    table.column[: len(phases)] = rows_of(table)[:, table.counters[_CACHED_WORD]]
+    table.counters[_HAS_SUMMARY] = 0

@@ -105,7 +105,7 @@ def _add_mirror_qubit(
         at = row * table.stride + word
         table.bits[at + LANE] ^= 1 << bit
         table.phases[row] ^= 2 * (table.bits[at] >> bit & 1)
-    stabilizer_kernel.cache_column(table, word)
+    stabilizer_kernel.drop_summary(table)
     qubit = mirror.counts[QUBITS]
     mirror.positions[qubit], mirror.qubit_at[position], mirror.counts[QUBITS] = position, qubit, qubit + 1
     mirror.mask[word] |= 1 << bit
