@@ -4,6 +4,7 @@ import argparse
 import importlib.util
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -34,6 +35,12 @@ def _parser() -> argparse.ArgumentParser:
         "--python",
         default=os.environ.get("FSIM_CLIFFT_PYTHON"),
         help="an interpreter for the rows whose peer this one lacks (default: $FSIM_CLIFFT_PYTHON)",
+    )
+    parser.add_argument(
+        "--propaq",
+        default=os.environ.get("FSIM_PROPAQ_PYTHON"),
+        metavar="PYTHON",
+        help="an interpreter that has propaq, which pins an older Qiskit (default: $FSIM_PROPAQ_PYTHON)",
     )
     parser.add_argument(
         "--circuits",
@@ -70,6 +77,12 @@ def main() -> int:
     parser = _parser()
     arguments = parser.parse_args()
     os.environ.update(dict.fromkeys(_THREADS, "1"))
+    if arguments.propaq:
+        if not (python := shutil.which(arguments.propaq)):
+            parser.error(
+                f"--propaq takes the path of a Python interpreter, and there is none at {arguments.propaq}"
+            )
+        os.environ["FSIM_PROPAQ_PYTHON"] = str(Path(python).absolute())
     from benchmarks import catalogue, circuit_files, report, scale, sizes
 
     workloads = usual = catalogue.workloads()

@@ -64,10 +64,11 @@ class Contest:
     ours: Callable[[int], Any]
     peers: list[Peer]
     check: Callable[[Any, Any], None]
-    # For bulk samplers, which are also timed on two threads, and for which both sides get touched memory.
+    # For bulk samplers and propagation, which are also timed on two threads, and for which both sides get touched memory.
     output_bytes: int = 0
     reset: Callable[[], None] = lambda: None
     remark: str = ""  # For the table, on what only `prepare` knows.
+    versions: dict[str, str] = field(default_factory=dict)  # Of peers that run in another interpreter.
 
 
 @dataclass
@@ -175,6 +176,7 @@ def run(workload: Workload, quick: bool, runs: int = RUNS) -> dict[str, Any]:
         "workload": workload.name,
         "about": workload.about,
         "remark": contest.remark,
+        "versions": contest.versions,
         "seconds": statistics.median(ours),
         "runs": ours,
         "two_thread_gain": statistics.median(_ratios(ours, two_threads)) if two_threads else None,

@@ -66,7 +66,8 @@ def _contest(quench: Quench, tolerance: float, quick: bool) -> Contest:
     contest = Contest(
         ours(quench), [Peer("monoprop", _TARGET, [_monoprop(quench)])], check, _BYTES_OF_STRINGS
     )
-    if propaq_peer.version():
+    if version := propaq_peer.version():
+        contest.versions["propaq"] = version
         contest.peers.append(_propaq(quench))
     else:
         contest.remark = "propaq not measured"

@@ -26,7 +26,8 @@ def measure(name: str, quick: bool, runs: int, circuits: Path | None = None) -> 
     workload = (catalogue.workloads() if circuits is None else circuit_files.workloads_of(circuits))[name]
     if missing := [module for module in workload.needs if not importlib.util.find_spec(module)]:
         return {"missing": missing}
-    return harness.run(workload, quick, runs) | {"versions": _versions(workload.needs)}
+    result = harness.run(workload, quick, runs)
+    return result | {"versions": _versions(workload.needs) | result["versions"]}
 
 
 if __name__ == "__main__":

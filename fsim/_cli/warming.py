@@ -103,6 +103,10 @@ def _operators() -> None:
 
 def _propagating() -> None:
     fsim.propagate("n0", _GAUSSIAN + "CPHASE(0.3) 0 1\nERROR(0.1) g0", atol=1e-9).operator.to_fermion()
+    # 2^16 strings, which are enough to be cut into shards.
+    fsim.propagate(
+        fsim.MajoranaOperator(tuple(range(0, 32, 2))), "PHASE(0.3) " + " ".join(map(str, range(16)))
+    )
 
 
 def _building() -> None:
