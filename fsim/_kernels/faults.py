@@ -21,13 +21,16 @@ from fsim._base.arrays import Floats, Words, aligned_zeros
 from fsim._kernels.compiling import inlined, subroutine
 from fsim._kernels.random import gap, gap_scale, nonempty_subset, random_slab, uniform, weighted_choice
 from fsim._kernels.simd import SLAB, slab_of, store
+from fsim._kernels.simd_extras import half_product
 
 UNIFORM = -1
 
-# A list holds this many channels, then as many shots, and then as many outcomes.
-ROOM = 1040  # Not a power of two, so that the three parts do not compete for sets of the cache.
-# The mean length of a scattered list. At the upper end, the chance of more than ROOM is below 10^-140.
-_FEWEST, _MOST = 10, 400
+# A list holds this many channels, and then as many words `outcome << 32 | shot`.
+ROOM = 2064  # Not a power of two, so that the two parts do not compete for sets of the cache.
+# The mean length of a scattered list. Up to a tenth above the upper end, the chance of more than ROOM is below 10^-140.
+_FEWEST, _MOST = 10, 1000
+# A trial is chosen with 32 random bits, from so few that under a sixteenth of their values are left over.
+_TRIAL_VALUES, _MOST_TRIALS = 1 << 32, 1 << 28
 # An outcome is made from this many random bits. Their 4,095 non-zero values divide evenly among 1, 3, 7 or 15
 # subsets, and the value 0 does nothing.
 _OUTCOME_BITS = 12
@@ -50,24 +53,19 @@ class Law(NamedTuple):
 
 
 def new_faults() -> Words:
-    return aligned_zeros(3 * ROOM)
+    return aligned_zeros(2 * ROOM)
 
 
 @inlined
 def fault_at(faults: Words, index: int) -> tuple[int, int, int]:
     """The channel, the shot and the outcome of a listed fault."""
-    return faults[np.uint64(index)], faults[np.uint64(ROOM + index)], faults[np.uint64(2 * ROOM + index)]
-
-
-@inlined
-def _set_fault(faults: Words, index: int, channel: int, shot: int, outcome: int) -> None:
-    faults[np.uint64(index)], faults[np.uint64(ROOM + index)] = channel, shot
-    faults[np.uint64(2 * ROOM + index)] = outcome
+    rest = faults[np.uint64(ROOM + index)]
+    return faults[np.uint64(index)], rest & 0xFFFFFFFF, rest >> 32
 
 
 @subroutine
 def poisson(stream: Words, mean: float) -> int:
-    """A Poisson variate for a mean from 10 to 400, by Hörmann's transformed rejection with a squeeze."""
+    """A Poisson variate for a mean from 10 to 1,100, by Hörmann's transformed rejection with a squeeze."""
     b = 0.931 + 2.53 * math.sqrt(mean)
     a = 0.02483 * b - 0.059
     while True:
@@ -84,31 +82,28 @@ def poisson(stream: Words, mean: float) -> int:
 
 
 @inlined
-def _scatter(stream: Words, law: Law, rate: float, first: int, bits: int, faults: Words) -> int:
-    """List a Poisson number of faults among the 2^bits trials from `first` on, and return it."""
-    count = poisson(stream, rate * (1 << bits))
-    start, within = slab_of(first), slab_of((1 << bits) - 1)
+def _scatter(stream: Words, law: Law, rate: float, first: int, size: int, faults: Words) -> int:
+    """List a Poisson number of faults, `rate` to a trial, among `size` trials from `first` on. Return the number.
+
+    A random 32-bit number x picks the trial x size / 2^32, rounded down. Some trials would then have one more value
+    of x than others. As in Lemire's method, the surplus values are those for which the remainder is below
+    2^32 mod size. They get the outcome 0, and the mean is raised to make up for them.
+    """
+    surplus = _TRIAL_VALUES % size
+    count = poisson(stream, rate * size * _TRIAL_VALUES / (_TRIAL_VALUES - surplus))
     for at in range(0, count, SLAB):
         words = random_slab(stream)
-        trials = start + (words & within)
+        scaled = half_product(words, slab_of(size))
+        trials = slab_of(first) + (scaled >> 32)
         store(faults, at, trials >> law.shot_bits)
-        store(faults, ROOM + at, trials & slab_of((1 << law.shot_bits) - 1))
+        is_fair = ((scaled & slab_of(_TRIAL_VALUES - 1)) + slab_of(_TRIAL_VALUES - surplus)) >> 32
         # The outcome is value (2^width - 1) / _OUTCOME_VALUES, rounded up.
-        values = words >> (64 - _OUTCOME_BITS)
-        rest = values ^ slab_of(_OUTCOME_VALUES - 1)
-        store(faults, 2 * ROOM + at, ((values << law.width) + rest) >> _OUTCOME_BITS)
+        values = half_product(words >> (64 - _OUTCOME_BITS), is_fair)
+        outcomes = (
+            half_product(values, slab_of((1 << law.width) - 1)) + slab_of(_OUTCOME_VALUES - 1)
+        ) >> _OUTCOME_BITS
+        store(faults, ROOM + at, outcomes << 32 | trials & slab_of((1 << law.shot_bits) - 1))
     return count
-
-
-@inlined
-def _drop_from(faults: Words, count: int, stop: int) -> int:
-    """Keep the faults whose channels lie before `stop`, and return their number."""
-    kept = 0
-    for index in range(count):
-        channel, shot, outcome = fault_at(faults, index)
-        _set_fault(faults, kept, channel, shot, outcome)
-        kept += channel < stop
-    return kept
 
 
 @inlined
@@ -122,7 +117,8 @@ def _skip(stream: Words, law: Law, numbers: Floats, trial: int, stop: int, fault
             outcome = nonempty_subset(stream, law.width) if law.width > 1 else 1
         else:
             outcome = 1 + weighted_choice(stream, numbers, law.weights, law.width, law.probability)
-        _set_fault(faults, count, trial >> law.shot_bits, trial & ((1 << law.shot_bits) - 1), outcome)
+        channel, shot = trial >> law.shot_bits, trial & ((1 << law.shot_bits) - 1)
+        faults[np.uint64(count)], faults[np.uint64(ROOM + count)] = channel, outcome << 32 | shot
         trial += 1
     return ROOM, trial
 
@@ -133,17 +129,14 @@ def draw_faults(
 ) -> tuple[int, int]:
     """List the faults of some trials from `first` on, but before `stop`. Return their number and the next trial.
 
-    `stop` is the first trial of a channel, and lies below 2^52. The law's probability is above 0, and the stream's
-    generators of slabs have been started.
+    `stop` lies below 2^52. The law's probability is above 0, and the stream's generators of slabs have been started.
     """
-    if law.weights == UNIFORM and law.probability * (stop - first) >= _FEWEST:
+    size = min(stop - first, _MOST_TRIALS)
+    if law.weights == UNIFORM and law.probability * size >= _FEWEST:
         nonempty_share = 1 - 1 / (1 << law.width)
         chance_of_any = law.probability / nonempty_share
         if chance_of_any <= 0.5:  # Beyond that, too many faults would fall on one trial.
             rate = -math.log1p(-chance_of_any) * nonempty_share * _OUTCOME_VALUES / (_OUTCOME_VALUES - 1)
-            bits = 0
-            while 1 << bits < stop - first and rate * (2 << bits) <= _MOST:
-                bits += 1
-            count, end = _scatter(stream, law, rate, first, bits, faults), first + (1 << bits)
-            return (count, end) if end <= stop else (_drop_from(faults, count, stop >> law.shot_bits), stop)
+            size = int(size / math.ceil(rate * size / _MOST))  # Lists of equal length leave no short one.
+            return _scatter(stream, law, rate, first, size, faults), first + size
     return _skip(stream, law, numbers, first, stop, faults)

@@ -4,7 +4,9 @@ import stim
 from scipy import stats
 
 import fsim
-from fsim._kernels.random import key_of
+from fsim._kernels.compiling import kernel
+from fsim._kernels.faults import UNIFORM, Law, draw_faults, fault_at, new_faults
+from fsim._kernels.random import key_of, new_stream, start_slabs, start_stream
 from fsim._language.holding import as_listing
 from fsim._sampling.driver import Driver
 from fsim._sampling.methods.affine import AffineSpace
@@ -36,6 +38,55 @@ def test_each_of_the_fifteen_faults_of_a_pair_has_its_share(method, p):
     shots = sample_by(method, f"{checks}DEPOLARIZE2({p}) q0 q1\n{checks}{detectors}", 2_000_000)
     symptoms = np.packbits(shots, axis=1, bitorder="little").ravel()
     assert_rates(np.bincount(symptoms), len(shots), [1 - p] + [p / 15] * 15)
+
+
+@kernel
+def count_faults(stream, law, numbers, channels, repeats, faults, by_channel):
+    start_stream(stream, (1, 2, 3, 4), 0)
+    start_slabs(stream)
+    for _ in range(repeats):
+        trial = 0
+        while trial < channels << law.shot_bits:
+            count, trial = draw_faults(stream, law, numbers, trial, channels << law.shot_bits, faults)
+            for index in range(count):
+                channel, _, outcome = fault_at(faults, index)
+                by_channel[channel] += outcome != 0
+
+
+@pytest.mark.parametrize(
+    ("channels", "p", "repeats"), [(247_000, 3e-6, 8000), (700_001, 1e-7, 8000), (247_000, 1e-10, 2_000_000)]
+)
+def test_rare_faults_fall_evenly_on_channels_whose_number_does_not_divide_the_random_values(
+    channels, p, repeats
+):
+    """With 247,000 channels of 1,024 shots, 6% of the values are left over."""
+    counts = np.zeros(channels, np.int64)
+    count_faults(new_stream(), Law(p, 2, UNIFORM, 10), np.zeros(0), channels, repeats, new_faults(), counts)
+    for part in (counts, *np.array_split(counts, 10)):
+        assert_rates(part.sum(), len(part) * 1024 * repeats, p)
+
+
+@pytest.mark.parametrize("columns", [1, 9, 64, 65, 200, 256, 257, 449, 600])
+@pytest.mark.parametrize("shots", [1, 5, 1024, 1059])
+def test_frames_write_each_shot_to_its_own_row_and_nowhere_else(columns, shots):
+    flipped = np.random.default_rng(columns).random(columns) < 0.5
+    text = "H q0\nM q0\n" + "".join("X q0\n" * int(change) + "M q0\n" for change in np.diff(flipped))
+    rows = np.full((shots + 80, -(-columns // 8)), 0xA5, np.uint8)
+    fill = ErrorFrames(Plan(as_listing(fsim.Circuit(text))), detect=False).filler()
+    fill(key_of(1), 0, rows[40:-40], np.zeros(1, np.uint8))
+    coins = rows[40:-40, :1] & 1
+    expected = np.packbits(coins ^ (flipped ^ flipped[0]), axis=1, bitorder="little")
+    np.testing.assert_array_equal(rows[40:-40], expected)
+    assert (rows[:40] == 0xA5).all() and (rows[-40:] == 0xA5).all()
+    assert_rates(coins.sum(), shots, 0.5)
+
+
+@pytest.mark.parametrize("gap", [57, 16_375, 16_376, 16_383, 16_384, 40_000])
+def test_a_fault_flips_detectors_that_lie_far_apart(gap):
+    between = f"REPEAT {gap - 1} {{\nDETECTOR\n}}\n"
+    text = "ERROR(1) g0\nM 0\nDETECTOR\n" + between.join(["DETECTOR rec[-1]\n"] * 4)
+    for shot in sample_by(SparseFaults.build, text, 70):
+        assert np.flatnonzero(shot).tolist() == [1, 1 + gap, 1 + 2 * gap, 1 + 3 * gap]
 
 
 @pytest.mark.parametrize("seed", range(8))

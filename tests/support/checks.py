@@ -1,6 +1,7 @@
 """Statistical assertions, and the exact answers that the tests share."""
 
 import json
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -31,6 +32,15 @@ def assert_rates(counts, trials, chances):
     counts, chances = np.asarray(counts), np.clip(chances, 0, 1)
     tails = np.minimum(stats.binom.cdf(counts, trials, chances), stats.binom.sf(counts - 1, trials, chances))
     assert tails.min() > 1e-9, (counts / trials, chances)
+
+
+def detection_rates(peer):
+    """The exact chance of each detector of a stim circuit, and then of each observable, by stim's error model."""
+    signs = [1.0] * (peer.num_detectors + peer.num_observables)
+    for chance, targets in re.findall(r"error\((.*)\) (.*)", str(peer.detector_error_model().flattened())):
+        for target in targets.split():
+            signs[int(target[1:]) + peer.num_detectors * (target[0] == "L")] *= 1 - 2 * float(chance)
+    return (1 - np.array(signs)) / 2
 
 
 def assert_follows(shots, probabilities):

@@ -4,32 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsim._base.arrays import Bytes, Floats, Indices, Struct, Structs, Words
-from fsim._kernels.compiling import inlined, kernel
-from fsim._kernels.faults import Law, draw_faults, fault_at
+from fsim._base.arrays import Bytes, Floats, Struct, Structs, Words
+from fsim._kernels.compiling import inlined, kernel, subroutine
+from fsim._kernels.faults import ROOM, Law, draw_faults
 from fsim._kernels.random import Key, start_slabs, start_stream
-from fsim._kernels.simd import flip_word, prefetch, shift_down
-from fsim._sampling.methods.fault_patterns import pair_words
+from fsim._kernels.simd import SLAB, flip_word, load_slab, prefetch, shift_down, slab_of, store
+from fsim._kernels.simd_extras import half_product, never_inline
+from fsim._sampling.methods.fault_patterns import INDEX_SHIFT, windows_at
 
-# Channels that share the fields of a Law, and whose patterns have as many pairs of windows of either sort.
-# Before they strike, the first `reach` bytes of every shot are fetched into the cache.
-_COUNTS = "first_channel", "channels", "detector_pairs", "observable_pairs", "reach"
+# Channels that share the fields of a Law, and whose patterns have as many windows of either sort.
+# They strike `shift` detectors from their positions, so that the rounds of a code can share their channels.
+_COUNTS = "first_channel", "channels", "detector_windows", "observable_windows", "shift"
 _LAW = [("outcomes", np.int64), ("width", np.int64), ("weights", np.int64), ("probability", np.float64)]
 GROUP = np.dtype([*((name, np.int64) for name in _COUNTS), *_LAW])
 
-LINE_BYTES = 64  # Of the cache.
-_LINE_CHANNELS = LINE_BYTES // 8
+_LINE_CHANNELS = 8  # In a line of the cache.
 
 
 class FaultTable(NamedTuple):
-    """`channels` has two numbers for each, ordered by group: its position, and where its pattern starts.
+    """`channels` has `first pair << 32 | position` for each, ordered by group. A block has 2^block_bits shots.
 
-    `fault_patterns` describes both. A block has 2^block_bits shots.
+    `fault_patterns` describes positions, and pairs of windows with their addresses and their words.
     """
 
     groups: Structs
-    channels: Indices
-    patterns: Words
+    channels: Words
+    pairs: Words
+    words: Words
     numbers: Floats
     block_bits: int
 
@@ -42,58 +43,92 @@ class Target(NamedTuple):
     first_bit: int
 
 
-@inlined
-def _windows(
-    channels: Indices, patterns: Words, faults: Words, index: int, target: Target, is_relative: bool
-) -> tuple[int, int, int, int]:
-    """Where the first pair of windows of a listed fault's pattern lies in the target, and its two words."""
-    channel, shot, outcome = fault_at(faults, index)
-    position = channels[np.uint64(2 * channel)] if is_relative else target.first_bit
-    pattern = channels[np.uint64(2 * channel + 1)]
-    byte, bit = shot * target.shot_bytes + (position >> 3), position & 7
-    low, high = byte + patterns[np.uint64(pattern)], byte + patterns[np.uint64(pattern + 1)]
-    flips = pattern + 2 + 2 * outcome
-    return low, high, patterns[np.uint64(flips)] << bit, patterns[np.uint64(flips + 1)] << bit
-
-
-@inlined
-def _strike(
-    channels: Indices, patterns: Words, faults: Words, count: int, target: Target, is_relative: bool
+@subroutine
+def _aim(
+    channels: Words, pairs: Words, faults: Words, target: Target, moves: int, addresses: Words, count: int
 ) -> None:
-    """Flip a pair of windows for each listed fault.
+    """Find the address of a pair for each listed fault. `moves` masks the position of its channel.
 
-    Nearly all the time goes into the first loop. It leaves the rare windows that overhang the target to the second,
-    which keeps it small enough for the registers.
+    This is a pass of its own so that the flips, which wait for memory, need not wait for the table as well.
     """
-    out, last_word, first_left = target.shots, len(target.shots) - 8, count
+    never_inline()
+    for at in range(0, count, SLAB):
+        listed = load_slab(faults, ROOM + at)
+        bits = half_product(listed, slab_of(8 * target.shot_bytes)) + slab_of(target.first_bit)
+        store(addresses, at, bits + (listed >> 32 << INDEX_SHIFT))
     for index in range(count):
-        low, high, low_flips, high_flips = _windows(channels, patterns, faults, index, target, is_relative)
-        if high <= last_word:
-            flip_word(out, low, low_flips)
+        channel = channels[np.uint64(faults[np.uint64(index)])]
+        addresses[np.uint64(index)] += pairs[np.uint64(channel >> 32)] + (channel & moves)
+
+
+@inlined
+def _flip_windows(words: Words, addresses: Words, out: Bytes, is_pair: bool) -> int:
+    last_word = len(out) - 8
+    for index in range(len(addresses)):
+        low, high, low_flips, high_flips = windows_at(words, addresses[np.uint64(index)])
+        if (high if is_pair else low) > last_word:
+            return index
+        flip_word(out, low, low_flips)
+        if is_pair:
             flip_word(out, high, high_flips)
-        else:
-            first_left = min(first_left, index)
-    for index in range(first_left, count):
-        low, high, low_flips, high_flips = _windows(channels, patterns, faults, index, target, is_relative)
-        if high > last_word:
+    return len(addresses)
+
+
+@subroutine
+def _flip_within(words: Words, addresses: Words, out: Bytes, is_pair: bool) -> int:
+    """Flip a pair of windows at each address, or else its first alone. Most of the time goes here.
+
+    It stops at windows that overhang the output, and returns how many addresses it has served.
+    """
+    never_inline()
+    if is_pair:
+        return _flip_windows(words, addresses, out, True)
+    return _flip_windows(words, addresses, out, False)
+
+
+@inlined
+def _strike(words: Words, addresses: Words, out: Bytes, is_pair: bool) -> None:
+    index = 0
+    while index < len(addresses):
+        index += _flip_within(words, addresses[index:], out, is_pair)
+        if index < len(addresses):
+            low, high, low_flips, high_flips = windows_at(words, addresses[index])
             _flip_bytes(out, low, low_flips)
             _flip_bytes(out, high, high_flips)
+        index += 1
 
 
 @inlined
-def _fetch(table: FaultTable, group: Struct, detectors: Target, fetched: int) -> int:
-    """Load in order what a group's faults would wait for at random. Return the bytes of a shot fetched so far."""
-    while fetched < group["reach"]:
-        for byte in range(fetched, len(detectors.shots), detectors.shot_bytes):
-            prefetch(detectors.shots, byte)
-        fetched += LINE_BYTES
+def _apply(
+    table: FaultTable,
+    group: Struct,
+    faults: Words,
+    addresses: Words,
+    count: int,
+    detectors: Target,
+    observables: Target,
+) -> None:
+    """Flip what the listed faults of a group flip, one pair of windows after another."""
+    shifted, pair = Target(detectors.shots, detectors.shot_bytes, int(group["shift"])), 0
+    for target, windows, moves in (
+        (shifted, group["detector_windows"], 0xFFFFFFFF),
+        (observables, group["observable_windows"], 0),
+    ):
+        for left in range(windows, 0, -2):
+            _aim(table.channels, table.pairs[pair:], faults, target, moves, addresses, count)
+            _strike(table.words, addresses[:count], target.shots, left > 1)
+            pair += 1
+
+
+@inlined
+def _fetch(table: FaultTable, group: Struct) -> None:
+    """Load in order the channels that a group's faults would wait for at random."""
     if group["probability"] * (_LINE_CHANNELS << table.block_bits) >= 1:
         for channel in range(0, group["channels"], _LINE_CHANNELS):
-            prefetch(table.channels, 2 * (group["first_channel"] + channel))
-    return fetched
+            prefetch(table.channels, group["first_channel"] + channel)
 
 
-@inlined
+@subroutine
 def _flip_bytes(out: Bytes, byte: int, flips: int) -> None:
     """`flip_word` near the end of the output, where not all of the word's bytes exist."""
     while flips and byte < len(out):
@@ -106,7 +141,7 @@ def _cleared(target: Target, first_shot: int, shots: int) -> Target:
     """Some shots of a target, set to zero."""
     part = target.shots[first_shot * target.shot_bytes : (first_shot + shots) * target.shot_bytes]
     for byte in range(len(part)):
-        part[byte] = 0
+        part[np.uint64(byte)] = 0
     return Target(part, target.shot_bytes, target.first_bit)
 
 
@@ -115,6 +150,7 @@ def sample(
     table: FaultTable,
     stream: Words,
     faults: Words,
+    addresses: Words,
     key: Key,
     block: int,
     shots: int,
@@ -131,17 +167,12 @@ def sample(
             observables = Target(detectors.shots, flips.shot_bytes, flips.first_bit)
         else:
             observables = _cleared(flips, first_shot, 1 << bits)
-        fetched = 0
         for group in table.groups:
-            fetched = _fetch(table, group, detectors, fetched)
+            _fetch(table, group)
             law = Law(float(group["probability"]), int(group["width"]), int(group["weights"]), bits)
             trial = int(group["first_channel"]) << bits
             stop = trial + (int(group["channels"]) << bits)
             while trial < stop:
                 count, trial = draw_faults(stream, law, table.numbers, trial, stop, faults)
-                for pair in range(group["detector_pairs"] + group["observable_pairs"]):
-                    patterns = table.patterns[pair * pair_words(group["outcomes"]) :]
-                    if pair < group["detector_pairs"]:
-                        _strike(table.channels, patterns, faults, count, detectors, True)
-                    else:
-                        _strike(table.channels, patterns, faults, count, observables, False)
+                if count:
+                    _apply(table, group, faults, addresses, count, detectors, observables)

@@ -5,8 +5,11 @@ the same from round to round and from site to site, so its many channels share a
 cache.
 
 A *window* is a word of flips at some offset in bytes. Windows come in pairs, since a fault of a code usually shows
-in two rounds. A pair holds its two offsets, and then its two words for each outcome of a Law, from 0 on. The pairs
-of the detectors come first. Those of the observables follow, and are relative to the first observable.
+in two rounds. A pair has two words for each outcome of a Law, from 0 on. A pattern is a run of pairs. Those of the
+detectors come first. Those of the observables follow, and are relative to the first observable.
+
+A pair is known by its *address*, a word with three fields: where its words are, how many bytes lie between its two
+windows, and the bit at which the first one starts. So one addition moves it to a fault's outcome, position and shot.
 """
 
 from typing import NamedTuple
@@ -18,6 +21,10 @@ from fsim._kernels.compiling import inlined, kernel, subroutine
 from fsim._kernels.simd import popcount, shift_down
 from fsim._program.tracing import MASK_BITS
 
+# An address is `index << INDEX_SHIFT | gap << _GAP_SHIFT | bit`, for the words from 2 index on.
+INDEX_SHIFT, _GAP_SHIFT = 40, 29
+MOST_WORDS = 2 << (64 - INDEX_SHIFT)
+_MOST_GAP = (1 << (INDEX_SHIFT - _GAP_SHIFT)) - 1
 _WINDOW_BITS = 57  # What is left of a word once it is shifted to any bit of a byte.
 _NO_WINDOW = -8  # An offset from which a window reaches no bit.
 _HASH_BITS = 16
@@ -37,9 +44,12 @@ class Channels(NamedTuple):
 
 
 @inlined
-def pair_words(outcomes: int) -> int:
-    """The size of a pair of windows, for this many outcomes beside 0."""
-    return 2 * (2 + outcomes)
+def windows_at(words: Words, address: int) -> tuple[int, int, int, int]:
+    """The bytes at which a pair's two windows start, and their flips."""
+    first, bit = 2 * shift_down(address, INDEX_SHIFT), address & 7
+    low = (address & ((1 << _GAP_SHIFT) - 1)) >> 3
+    high = low + (address >> _GAP_SHIFT & _MOST_GAP)
+    return low, high, words[np.uint64(first)] << bit, words[np.uint64(first + 1)] << bit
 
 
 def new_recent() -> Indices:
@@ -111,9 +121,14 @@ def _sort(entries: Integers, start: int, stop: int) -> None:
 
 
 @inlined
-def _covering(offset: int, bit: int) -> int:
-    """The offset of the window for a bit: this one if it reaches that far, and otherwise a new one."""
-    return offset if bit < 8 * offset + _WINDOW_BITS else bit >> 3
+def _covering(window: int, offset: int, bit: int) -> tuple[int, int]:
+    """The number and the offset of the window for a bit: this one if it reaches that far, and otherwise a new one.
+
+    A window that lies too far from the first of a pair starts the next pair.
+    """
+    if bit < 8 * offset + _WINDOW_BITS:
+        return window, offset
+    return window + 1 + (window & 1 == 0 and (bit >> 3) - offset > _MOST_GAP), bit >> 3
 
 
 @inlined
@@ -127,51 +142,56 @@ def _parts(channels: Channels, model: int) -> tuple[int, int, int]:
 
 
 @subroutine
-def _count_pairs(entries: Integers, start: int, stop: int, origin: int) -> int:
-    offset, windows = _NO_WINDOW, 0
+def _count_windows(entries: Integers, start: int, stop: int, origin: int) -> int:
+    window, offset = -1, _NO_WINDOW
     for at in range(start, stop):
-        earlier, offset = offset, _covering(offset, (entries[at] >> MASK_BITS) - origin)
-        windows += offset != earlier
-    return (windows + 1) // 2
+        window, offset = _covering(window, offset, (entries[at] >> MASK_BITS) - origin)
+    return window + 1
 
 
 @subroutine
-def _write_pairs(
-    entries: Integers, start: int, stop: int, origin: int, kind: int, patterns: Words, first: int
-) -> int:
-    """Write the pairs that cover these entries over the zeros from patterns[first] on. Return where they end."""
-    offset, window, size = _NO_WINDOW, -1, pair_words(abs(kind))
-    for at in range(start, stop):
-        bit = (entries[at] >> MASK_BITS) - origin
-        earlier, offset = offset, _covering(offset, bit)
-        window += offset != earlier
-        pair, side = first + (window >> 1) * size, window & 1
-        # A window that is left over flips nothing, at the offset of its partner.
-        patterns[pair + side] = patterns[pair + 1] = offset
+def _write_pairs(entries: Integers, origin: int, kind: int, pairs: Words, words: Words, first: int) -> int:
+    """Write the pairs that cover these entries, with their words over the zeros from words[first] on.
+
+    Return the number of pairs.
+    """
+    window, offset, size = -1, _NO_WINDOW, 2 * (1 + abs(kind))
+    for entry in entries:
+        bit, earlier = (entry >> MASK_BITS) - origin, offset
+        window, offset = _covering(window, offset, bit)
+        start, side = first + (window >> 1) * size, window & 1
+        if offset != earlier and side:
+            pairs[window >> 1] |= (offset - earlier) << _GAP_SHIFT
+        elif offset != earlier:
+            pairs[window >> 1] = start >> 1 << INDEX_SHIFT | 8 * offset
         for outcome in range(1, abs(kind) + 1):
             strings = 1 << (outcome - 1) if kind > 0 else outcome
-            is_flipped = popcount(entries[at] & strings) & 1
-            patterns[pair + 2 + 2 * outcome + side] |= is_flipped << (bit - 8 * offset)
-    return first + ((window >> 1) + 1) * size
+            words[np.uint64(start + 2 * outcome + side)] |= (popcount(entry & strings) & 1) << (
+                bit - 8 * offset
+            )
+    return (window >> 1) + 1
 
 
 @kernel
-def count_pairs(channels: Channels, models: Indices, pairs: Indices, sizes: Integers) -> None:
-    """Sort each model's entries. Find its pairs of windows on detectors and on observables, and their words."""
+def count_windows(channels: Channels, models: Indices, windows: Indices) -> None:
+    """Sort each model's entries, and count its windows on detectors and on observables."""
     entries = channels.entries
     for shape, model in enumerate(models):
         _sort(entries, channels.starts[model], channels.starts[model + 1])
         start, middle, stop = _parts(channels, model)
-        pairs[shape, 0] = _count_pairs(entries, start, middle, entries[start] >> MASK_BITS)
-        pairs[shape, 1] = _count_pairs(entries, middle, stop, channels.detectors)
-        sizes[shape] = (pairs[shape, 0] + pairs[shape, 1]) * pair_words(abs(channels.kinds[model]))
+        windows[shape, 0] = _count_windows(entries, start, middle, entries[start] >> MASK_BITS)
+        windows[shape, 1] = _count_windows(entries, middle, stop, channels.detectors)
 
 
 @kernel
-def write_patterns(channels: Channels, models: Indices, firsts: Integers, patterns: Words) -> None:
-    """Write the pattern of each shape over the zeros from patterns[firsts[shape]] on."""
-    entries = channels.entries
-    for shape, model in enumerate(models):
+def write_patterns(channels: Channels, models: Indices, pairs: Words, words: Words) -> None:
+    """Write the pairs of one shape after another, and their words over zeros."""
+    entries, pair, word = channels.entries, 0, 0
+    for model in models:
         (start, middle, stop), kind = _parts(channels, model), channels.kinds[model]
-        end = _write_pairs(entries, start, middle, entries[start] >> MASK_BITS, kind, patterns, firsts[shape])
-        _write_pairs(entries, middle, stop, channels.detectors, kind, patterns, end)
+        for first, end, origin in (
+            (start, middle, entries[start] >> MASK_BITS),
+            (middle, stop, channels.detectors),
+        ):
+            count = _write_pairs(entries[first:end], origin, kind, pairs[pair:], words, word)
+            pair, word = pair + count, word + count * 2 * (1 + abs(kind))

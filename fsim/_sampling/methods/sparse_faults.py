@@ -16,16 +16,17 @@ from fsim._program.loops import loop_counters
 from fsim._program.ops import Op
 from fsim._program.program import Program
 from fsim._sampling.methods import fault_drawing, fault_patterns
+from fsim._sampling.methods.folding import Fold, may_fold, trace_folded
 from fsim._sampling.methods.method import Filler, Method
 from fsim._sampling.methods.separating import PartsFiller, Separating
 from fsim._sampling.plan import Plan
 
-_MAX_ENTRIES = 1 << 25
-_MAX_PATTERN_WORDS = 1 << 26
+_MAX_ENTRIES = 1 << 25  # It also keeps the bits of a block within the field that an address has for them.
 # Each block reads the whole table, so it has many shots. Faults strike one strip of its detectors after another,
 # and a strip stays in the core's own cache meanwhile.
 _BLOCK_BYTES = 1 << 21
 _STRIP_BYTES = 1 << 17
+FAULT_NANOSECONDS = 4.5  # For one pair of windows.
 
 
 def _laws(program: Program) -> tuple[Structs, Integers]:
@@ -48,13 +49,13 @@ def _laws(program: Program) -> tuple[Structs, Integers]:
     return np.array(laws, fault_drawing.GROUP), law_of
 
 
-def _trace(plan: Plan, room: int) -> tracing.Trace:
+def _new_trace(plan: Plan, room: int) -> tracing.Trace:
     columns, rows = plan.totals.detectors + plan.totals.observables, plan.layout.rows
     channels = int(plan.work.channels + plan.work.measurements) + rows
     require_memory(32 * room + 16 * (columns + channels), "The table of this circuit's faults")
     arena = np.empty(columns + 4 * room, np.int32)
     arena[:columns] = np.arange(columns)
-    trace = tracing.Trace(
+    return tracing.Trace(
         identity_labels(rows),
         np.zeros(rows, np.int64),
         np.zeros(plan.totals.measurements, np.int64),
@@ -66,57 +67,69 @@ def _trace(plan: Plan, room: int) -> tracing.Trace:
         np.array([columns, 0, 0, 0]),
         loop_counters(),
     )
-    cost = SparseFaults.setup_nanoseconds(plan)
-    (status,) = run_workers(
-        lambda halt: tracing.trace_faults(plan.program, trace, plan.totals.detectors, halt), 1, cost
-    )
-    tracing.TRACED_OPS.require_finished(status, plan.program.ops)
-    return trace
 
 
-def whole_trace(plan: Plan) -> tracing.Trace | None:
-    """What each channel flips, or None if that would be dense or too large."""
+def _traced(plan: Plan, least_shift: int | None) -> tuple[tracing.Trace, list[Fold]] | None:
+    """None if the trace would be dense or too large. Loops are folded only if `least_shift` is given."""
     ops, work = plan.program.ops, plan.work
     size = work.channels + work.factors + work.sites + plan.totals.detectors + plan.totals.observables
     if size > _MAX_ENTRIES / 2 or (ops["group"] > tracing.MASK_BITS).any():
         return None
+
+    def run(trace: tracing.Trace, halt: Bytes) -> list[Fold]:
+        if least_shift is not None and may_fold(plan, least_shift):
+            return trace_folded(plan, trace, least_shift, halt)
+        status = tracing.trace_faults(plan.program, trace, plan.totals.detectors, halt)
+        tracing.TRACED_OPS.require_finished(status, ops)
+        return []
+
     for factor in (4, 32):
-        trace = _trace(plan, min(int(factor * size) + 4096, _MAX_ENTRIES))
+        trace = _new_trace(plan, min(int(factor * size) + 4096, _MAX_ENTRIES))
+        (folds,) = run_workers(partial(run, trace), 1, SparseFaults.setup_nanoseconds(plan))
         if not trace.used[tracing.OVERFLOW]:
-            return trace
+            return trace, folds
     return None
+
+
+def whole_trace(plan: Plan) -> tracing.Trace | None:
+    """What each channel flips, or None if that would be dense or too large."""
+    traced = _traced(plan, least_shift=None)
+    return None if traced is None else traced[0]
 
 
 class _Patterns(NamedTuple):
     """What `fault_patterns` makes of the channels."""
 
+    pairs: Words
     words: Words
     positions: Indices  # By channel.
     shapes: Indices  # By channel.
-    firsts: Indices  # By shape: where its pattern starts among the words.
-    pairs: Indices  # By shape: its pairs of windows on detectors, and on observables.
+    firsts: Integers  # By shape: where its pattern starts among the pairs.
+    windows: Indices  # By shape: its windows on detectors, and on observables.
 
 
 def _patterns(channels: fault_patterns.Channels) -> _Patterns | None:
     """None if the channels are so many and so unlike that their patterns would be too large."""
     positions, shapes, models = np.empty((3, len(channels.kinds)), np.int32)
     count = fault_patterns.find_shapes(channels, fault_patterns.new_recent(), positions, shapes, models)
-    models, pairs, sizes = models[:count], np.empty((count, 2), np.int32), np.empty(count, np.int64)
-    fault_patterns.count_pairs(channels, models, pairs, sizes)
-    firsts = bounds_of(sizes)
-    if firsts[-1] > _MAX_PATTERN_WORDS:
+    models, windows = models[:count], np.empty((count, 2), np.int32)
+    fault_patterns.count_windows(channels, models, windows)
+    sizes = ((windows[:, 0] + 1) >> 1) + ((windows[:, 1] + 1) >> 1)
+    size = 2 * int(sizes.astype(np.int64) @ (1 + np.abs(channels.kinds.take(models))))
+    if size > fault_patterns.MOST_WORDS:
         return None
-    require_memory(8 * int(firsts[-1]), "The table of this circuit's faults")
-    words = np.zeros(firsts[-1], np.int64)
-    fault_patterns.write_patterns(channels, models, firsts, words)
-    return _Patterns(words, positions, shapes, firsts.astype(np.int32), pairs)
+    require_memory(10 * size, "The table of this circuit's faults")
+    firsts = bounds_of(sizes)
+    pairs, words = np.empty(firsts[-1], np.int64), np.zeros(size, np.int64)
+    fault_patterns.write_patterns(channels, models, pairs, words)
+    return _Patterns(pairs, words, positions, shapes, firsts, windows)
 
 
 def _grouped(
     laws: Structs, law_of: Integers, patterns: _Patterns, strips: Indices
 ) -> tuple[Structs, Integers]:
-    """The groups of channels that agree in strip, law and pairs of windows, and the channels in their order."""
-    sizes, size_of_shape = np.unique(patterns.pairs.view(np.int64).ravel(), return_inverse=True)
+    """The groups of channels that agree in strip, law and windows, and the channels in their order."""
+    sizes, size_of_shape = np.unique(patterns.windows.view(np.int64).ravel(), return_inverse=True)
     keys = (strips * np.int64(len(laws)) + law_of) * len(sizes) + size_of_shape.take(patterns.shapes)
     keys = keys.astype(np.min_scalar_type(keys.max(initial=0)))  # Short keys are sorted by radix.
     order = np.argsort(keys, kind="stable")
@@ -126,7 +139,9 @@ def _grouped(
     firsts = np.flatnonzero(is_first)
     groups = laws[law_of[order[firsts]]]
     groups["first_channel"], groups["channels"] = firsts, np.diff(firsts, append=len(keys))
-    groups["detector_pairs"], groups["observable_pairs"] = patterns.pairs[patterns.shapes[order[firsts]]].T
+    groups["detector_windows"], groups["observable_windows"] = patterns.windows[
+        patterns.shapes[order[firsts]]
+    ].T
     return groups, order
 
 
@@ -136,33 +151,41 @@ def _block_bits(shot_bytes: int) -> int:
     return min(max(_BLOCK_BYTES // shot_bytes, 16), most).bit_length() - 1
 
 
-def _repays_fetching(groups: Structs, shot_bytes: int, strip_bytes: int) -> bool:
-    """Whether a block is too large for the core's cache, and faults strike most of its lines."""
-    faults = groups["channels"] @ groups["probability"]
-    return shot_bytes > 4 * strip_bytes and faults > shot_bytes / fault_drawing.LINE_BYTES / 2
+def _with_copies(groups: Structs, channels: Integers, folds: list[Fold]) -> Structs:
+    """The groups, of which each has one of these channels, and then the copies of those that lie in a fold."""
+    parts = [groups]
+    for fold in folds:
+        inside = groups[(fold.first <= channels) & (channels < fold.stop)]
+        parts.append(np.tile(inside, fold.copies))
+        parts[-1]["shift"] = np.repeat(-fold.shift * np.arange(1, fold.copies + 1), len(inside))
+    return np.concatenate(parts, dtype=fault_drawing.GROUP) if folds else groups
 
 
-def _fault_table(plan: Plan, trace: tracing.Trace) -> fault_drawing.FaultTable | None:
-    """The trace is spoiled."""
+def _fault_table(plan: Plan, allows_random: bool) -> fault_drawing.FaultTable | None:
+    block_bits = _block_bits(plan.columns(detect=True) // 8 + 1)
+    strip_detectors = 8 * _STRIP_BYTES >> block_bits
+    traced = _traced(plan, strip_detectors)
+    if traced is None:
+        return None
+    trace, folds = traced
     count, (laws, law_of_op) = trace.used[tracing.CHANNELS_USED], _laws(plan.program)
+    if not allows_random and (trace.sources[:count] == tracing.COIN).any():
+        return None
     law_of = law_of_op.take(trace.sources[:count])
     kinds = np.where(laws["weights"] == UNIFORM, -laws["outcomes"], laws["outcomes"])
     starts, kind_of = bounds_of(trace.sizes[:count]), kinds.astype(np.int32).take(law_of)
     patterns = _patterns(fault_patterns.Channels(trace.entries, starts, kind_of, plan.totals.detectors))
     if patterns is None:
         return None
-    shot_bytes = plan.columns(detect=True) // 8 + 1
-    block_bits = _block_bits(shot_bytes)
-    strip_bytes = _STRIP_BYTES >> block_bits  # Of one shot.
-    strips = patterns.positions // (8 * strip_bytes)
+    strips = patterns.positions // strip_detectors
+    for strip, fold in enumerate(folds, plan.totals.detectors // strip_detectors + 1):
+        strips[fold.first : fold.stop] = strip  # So that no group lies partly in a fold.
     groups, order = _grouped(laws, law_of, patterns, strips)
-    if _repays_fetching(groups, shot_bytes, strip_bytes):
-        # A fault seldom reaches beyond the strip after its own.
-        groups["reach"] = np.minimum((strips[order[groups["first_channel"]]] + 2) * strip_bytes, shot_bytes)
-    channels = np.empty(2 * count, np.int32)
-    channels[::2] = patterns.positions.take(order)
-    channels[1::2] = patterns.firsts.take(patterns.shapes.take(order))
-    return fault_drawing.FaultTable(groups, channels, patterns.words, plan.program.numbers, block_bits)
+    groups = _with_copies(groups, order[groups["first_channel"]], folds)
+    channels = ((patterns.firsts << 32).take(patterns.shapes) | patterns.positions).take(order)
+    return fault_drawing.FaultTable(
+        groups, channels, patterns.pairs, patterns.words, plan.program.numbers, block_bits
+    )
 
 
 def _target(shots: Bytes, first_bit: int = 0) -> fault_drawing.Target:
@@ -177,15 +200,17 @@ class SparseFaults(Separating):
         self.columns, self.detectors = plan.columns(detect=True), plan.totals.detectors
         groups = table.groups
         skips = (groups["weights"] != UNIFORM) | (groups["probability"] > 0.25)
-        per_fault = 1.5 + 3 * (groups["detector_pairs"] + groups["observable_pairs"]) + 8 * skips
+        per_fault = (
+            FAULT_NANOSECONDS / 4 * (2 + groups["detector_windows"] + groups["observable_windows"])
+            + 8 * skips
+        )
         per_shot = (groups["channels"] * groups["probability"]) @ per_fault + self.columns / 200
         self.block_nanoseconds = 200 + 50 * len(groups) + self.block * float(per_shot)
 
     @classmethod
-    def build(cls, plan: Plan) -> Self | None:
-        """The method, or None if its table would be dense or too large."""
-        trace = whole_trace(plan)
-        table = None if trace is None else _fault_table(plan, trace)
+    def build(cls, plan: Plan, allows_random: bool = True) -> Self | None:
+        """The method, or None if its table would be dense or too large, or a parity is random against `allows_random`."""
+        table = _fault_table(plan, allows_random)
         return None if table is None else cls(plan, table)
 
     @staticmethod
@@ -197,11 +222,11 @@ class SparseFaults(Separating):
         return self.nanoseconds(shots) <= rival.nanoseconds(shots)
 
     def filler(self) -> Filler:
-        draw = partial(fault_drawing.sample, self._table, new_stream(), new_faults())
+        draw = partial(fault_drawing.sample, self._table, new_stream(), new_faults(), new_faults())
         return lambda key, block, out, halt: draw(
             key, block, len(out), _target(out), _target(out, self.detectors)
         )
 
     def separating_filler(self) -> PartsFiller:
-        draw = partial(fault_drawing.sample, self._table, new_stream(), new_faults())
+        draw = partial(fault_drawing.sample, self._table, new_stream(), new_faults(), new_faults())
         return lambda key, block, parts, halt: draw(key, block, len(parts[0]), *map(_target, parts))
