@@ -1,15 +1,22 @@
-"""Transposes of bits: of a packed matrix, and from slabs, which hold one bit of every shot of a block, to shots."""
+"""Transposes of bits: of a packed matrix, and between packed shots and slabs, which hold one bit of every shot.
+
+A *tile* is 64 slabs. Transposed in place, its word s holds the 64 bits of shot s of the block. So shot s is bit
+s // SLAB of word s % SLAB of a slab. Four tiles are moved at a time, a lane of each shot.
+"""
 
 import numpy as np
 
 from fsim._base.arrays import Bytes, Integers, Words, aligned_zeros
 from fsim._kernels import gf2
-from fsim._kernels.compiling import kernel, subroutine
-from fsim._kernels.simd import LANE, SLAB, load_lane, load_slab, slab_of, store, store_word
+from fsim._kernels.compiling import inlined, kernel, subroutine
+from fsim._kernels.simd import LANE, SLAB, Vector, lane_of, load_lane, load_slab, slab_of, store
+from fsim._kernels.simd_extras import load_bytes, never_inline, store_bytes, transposed_lanes
 
 BLOCK_SHOTS = 64 * SLAB
 SLAB_BYTES = 8 * SLAB
-TRANSPOSE_NANOSECONDS = 30  # For each slab.
+TRANSPOSE_NANOSECONDS = 12  # For each slab.
+_LANE_BYTES = 8 * LANE
+READ_MARGIN = _LANE_BYTES
 
 _HALF_MASKS = np.array(
     [sum(1 << bit for bit in range(64) if not bit >> level & 1) for level in range(6)], np.int64
@@ -21,36 +28,97 @@ def new_slabs(count: int) -> Words:
     return aligned_zeros(-(-count // 64) * 64 * SLAB)
 
 
+@inlined
+def _exchanged(low: Vector, high: Vector, level: int) -> tuple[Vector, Vector]:
+    """Swap the corners off the diagonal of each square of 2^(level + 1) bits, in two rows that are 2^level apart."""
+    moved = ((low >> (1 << level)) ^ high) & slab_of(_HALF_MASKS[level])
+    return low ^ (moved << (1 << level)), high ^ moved
+
+
+@inlined
+def _exchange_twice(slabs: Words, first: int, level: int) -> None:
+    step = SLAB << level
+    for four in range(16):
+        at = first + ((four >> level << (level + 2)) + (four & ((1 << level) - 1))) * SLAB
+        a, b = _exchanged(load_slab(slabs, at), load_slab(slabs, at + step), level)
+        c, d = _exchanged(load_slab(slabs, at + 2 * step), load_slab(slabs, at + 3 * step), level)
+        a, c = _exchanged(a, c, level + 1)
+        b, d = _exchanged(b, d, level + 1)
+        store(slabs, at, a)
+        store(slabs, at + step, b)
+        store(slabs, at + 2 * step, c)
+        store(slabs, at + 3 * step, d)
+
+
 @subroutine
 def _transpose_tile(slabs: Words, first: int) -> None:
     """Transpose the SLAB squares of 64 by 64 bits that 64 slabs make, side by side and in place."""
-    for level in range(6):
-        distance, mask = 1 << level, slab_of(_HALF_MASKS[level])
-        for pair in range(32):
-            low = first + ((pair >> level << (level + 1)) + (pair & (distance - 1))) * SLAB
-            a, b = load_slab(slabs, low), load_slab(slabs, low + distance * SLAB)
-            moved = ((a >> distance) ^ b) & mask
-            store(slabs, low, a ^ (moved << distance))
-            store(slabs, low + distance * SLAB, b ^ moved)
+    never_inline()
+    for level in range(0, 6, 2):
+        _exchange_twice(slabs, first, level)
+
+
+@inlined
+def _word_lane(slabs: Words, base: Words, tile: int, last: int, shot: int) -> Vector:
+    """One word of four shots. Past the last tile it is that of the last."""
+    tile = min(tile, last)
+    return load_lane(slabs, tile * BLOCK_SHOTS + shot) ^ lane_of(base[np.uint64(tile)])
 
 
 @subroutine
 def write_shots(slabs: Words, count: int, base: Words, out: Bytes, first_shot: int) -> None:
-    """Write `count` slabs, XORed with the packed bits `base`, to rows of `out`. The slabs are spoiled."""
-    shots, width = min(BLOCK_SHOTS, out.shape[0] - first_shot), out.shape[1]
-    for tile in range((count + 63) >> 6):
-        first = 64 * SLAB * tile
-        for padding in range(count - 64 * tile, 64):
-            store(slabs, first + padding * SLAB, slab_of(0))
-        _transpose_tile(slabs, first)
-        size, flips = min(8, width - 8 * tile), base[tile]
-        for shot in range(shots):
-            word = slabs[first + (shot & 63) * SLAB + (shot >> 6)] ^ flips
-            if size == 8:
-                store_word(out, (first_shot + shot) * width + 8 * tile, word)
-            else:
-                for byte in range(size):
-                    out[first_shot + shot, 8 * tile + byte] = word >> 8 * byte
+    """Write `count` slabs, XORed with the packed bits `base`, to rows of `out`. The slabs are spoiled.
+
+    A row's last lane may run over into the next rows. So the lanes go from the last to the first, and the rows in
+    order, which overwrites that. Only the rows at the end of the block are written a byte at a time.
+    """
+    never_inline()
+    shots, width, last = min(BLOCK_SHOTS, out.shape[0] - first_shot), out.shape[1], (count - 1) >> 6
+    for padding in range(count, 64 * (last + 1)):
+        store(slabs, padding * SLAB, slab_of(0))
+    for tile in range(last & -LANE, -1, -LANE):
+        for each in range(tile, min(tile + LANE, last + 1)):
+            _transpose_tile(slabs, each * BLOCK_SHOTS)
+        in_lanes = max((shots * width - 8 * tile - _LANE_BYTES) // width + 1, 0) & -LANE
+        for shot in range(0, in_lanes, LANE):
+            a, b, c, d = transposed_lanes(
+                _word_lane(slabs, base, tile, last, shot),
+                _word_lane(slabs, base, tile + 1, last, shot),
+                _word_lane(slabs, base, tile + 2, last, shot),
+                _word_lane(slabs, base, tile + 3, last, shot),
+            )
+            at = (first_shot + shot) * width + 8 * tile
+            store_bytes(out, at, a)
+            store_bytes(out, at + width, b)
+            store_bytes(out, at + 2 * width, c)
+            store_bytes(out, at + 3 * width, d)
+        for shot in range(in_lanes, shots):
+            for byte in range(8 * tile, min(8 * tile + _LANE_BYTES, width)):
+                word = slabs[(byte >> 3) * BLOCK_SHOTS + shot] ^ base[byte >> 3]
+                out[first_shot + shot, byte] = word >> 8 * (byte & 7)
+
+
+@subroutine
+def read_shots(packed: Bytes, slabs: Words) -> None:
+    """Turn the first BLOCK_SHOTS rows of packed shots into slabs. READ_MARGIN more bytes must follow those rows."""
+    width = packed.shape[1]
+    last = (width - 1) >> 3
+    for tile in range(0, last + 1, LANE):
+        for shot in range(0, BLOCK_SHOTS, LANE):
+            at = shot * width + 8 * tile
+            a, b, c, d = transposed_lanes(
+                load_bytes(packed, at),
+                load_bytes(packed, at + width),
+                load_bytes(packed, at + 2 * width),
+                load_bytes(packed, at + 3 * width),
+            )
+            # Words from beyond a row go to its last tile, before that gets its own.
+            store(slabs, min(tile + 3, last) * BLOCK_SHOTS + shot, d)
+            store(slabs, min(tile + 2, last) * BLOCK_SHOTS + shot, c)
+            store(slabs, min(tile + 1, last) * BLOCK_SHOTS + shot, b)
+            store(slabs, tile * BLOCK_SHOTS + shot, a)
+        for each in range(tile, min(tile + LANE, last + 1)):
+            _transpose_tile(slabs, each * BLOCK_SHOTS)
 
 
 @kernel

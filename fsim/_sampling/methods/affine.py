@@ -9,7 +9,7 @@ from fsim._base.arrays import Bools, Bytes, Indices, Integers, Words, bounds_of
 from fsim._base.memory import fits, require_memory
 from fsim._base.threads import run_workers
 from fsim._kernels import gf2
-from fsim._kernels.compiling import kernel
+from fsim._kernels.compiling import kernel, subroutine
 from fsim._kernels.random import Key, key_of, new_stream, random_slab, start_slabs, start_stream
 from fsim._kernels.simd import SLAB, load_slab, slab_of, store
 from fsim._kernels.transpose import BLOCK_SHOTS, SLAB_BYTES, TRANSPOSE_NANOSECONDS, new_slabs, write_shots
@@ -27,19 +27,25 @@ class Space(NamedTuple):
     parents: Indices
 
 
+@subroutine
+def fill_slabs(space: Space, slabs: Words, stream: Words) -> None:
+    """Draw the slabs of the free bits, and work out those of the bound bits in order."""
+    for column in space.free:
+        store(slabs, column * SLAB, random_slab(stream))
+    for index in range(len(space.bound)):
+        total = slab_of(0)
+        for at in range(space.starts[index], space.starts[index + 1]):
+            total ^= load_slab(slabs, space.parents[np.uint64(at)] * SLAB)
+        store(slabs, space.bound[index] * SLAB, total)
+
+
 @kernel
 def _sample(space: Space, slabs: Words, stream: Words, base: Words, key: Key, block: int, out: Bytes) -> None:
     """Fill `out` with the shots of the blocks from `block` on, offset by the packed bits `base`."""
     for first_shot in range(0, out.shape[0], BLOCK_SHOTS):
         start_stream(stream, key, block + first_shot // BLOCK_SHOTS)
         start_slabs(stream)
-        for column in space.free:
-            store(slabs, column * SLAB, random_slab(stream))
-        for index in range(len(space.bound)):
-            total = slab_of(0)
-            for at in range(space.starts[index], space.starts[index + 1]):
-                total ^= load_slab(slabs, space.parents[at] * SLAB)
-            store(slabs, space.bound[index] * SLAB, total)
+        fill_slabs(space, slabs, stream)
         write_shots(slabs, len(space.free) + len(space.bound), base, out, first_shot)
 
 
@@ -74,7 +80,7 @@ def space_of(basis: Words, free: Integers, columns: int) -> Space:
     return Space(free, bound, bounds_of(dependence.sum(axis=1)), parents)
 
 
-def _search_nanoseconds(by_frames: Method, rank: int) -> float:
+def search_nanoseconds(by_frames: Method, rank: int) -> float:
     if rank * by_frames.columns > 1 << 27:  # Its table of parents might not fit.
         return np.inf
     return by_frames.nanoseconds(rank + SURPLUS) + rank * by_frames.columns * (3 + rank / 256)
@@ -112,7 +118,7 @@ class AffineSpace(UniformShots):
         affordable = min(
             by_frames.nanoseconds(shots) / 2, 1.5 * plan.shot_nanoseconds(), _MOST_NANOSECONDS_BESIDE
         )
-        if not _THREAD_NANOSECONDS < _search_nanoseconds(by_frames, columns) < affordable or not fits(
+        if not _THREAD_NANOSECONDS < search_nanoseconds(by_frames, columns) < affordable or not fits(
             2 * (by_frames.worker_bytes + plan.state_type.bytes_for(plan.layout) + 20 * columns**2)
         ):
             return None
@@ -123,7 +129,7 @@ class AffineSpace(UniformShots):
 
     @staticmethod
     def setup_nanoseconds(plan: Plan, by_frames: Method) -> float:
-        return _search_nanoseconds(by_frames, min(plan.reference().random_outcomes, by_frames.columns))
+        return search_nanoseconds(by_frames, min(plan.reference().random_outcomes, by_frames.columns))
 
     def beats(self, rival: Method, shots: int) -> bool:
         return self.block_nanoseconds < rival.block_nanoseconds

@@ -30,7 +30,7 @@ class ErrorFrames(Method):
         steps = (
             10 * work.ops + 2 * work.sites + 3 * work.factors + 10 * (work.measurements + plan.layout.rows)
         )
-        noise = 10 * (work.channels + BLOCK_SHOTS * min(work.faults, frame_kernel.COMMON * work.channels))
+        noise = 10 * work.channels + 5 * (BLOCK_SHOTS * min(work.faults, frame_kernel.COMMON * work.channels))
         self.block_nanoseconds = steps + noise + TRANSPOSE_NANOSECONDS * self.columns
 
     def beats(self, rival: Method, shots: int) -> bool:

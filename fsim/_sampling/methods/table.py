@@ -13,6 +13,7 @@ from fsim._sampling.methods.frames import ErrorFrames
 from fsim._sampling.methods.method import Method
 from fsim._sampling.methods.shared_start import SharedStart
 from fsim._sampling.methods.sparse_faults import SparseFaults
+from fsim._sampling.methods.sparse_records import SparseRecords
 from fsim._sampling.near_clifford.method import SharedHistories
 from fsim._sampling.plan import Plan
 
@@ -45,6 +46,14 @@ def _has_frames(plan: Plan) -> bool:
 
 def _has_noiseless_record(plan: Plan, detect: bool) -> bool:
     return not detect and not plan.work.channels and _has_frames(plan)
+
+
+def _has_noisy_parities(plan: Plan, detect: bool) -> bool:
+    return (
+        not detect
+        and bool(plan.work.channels and plan.totals.detectors)
+        and TRACED_OPS.covers(plan.program.ops)
+    )
 
 
 def _is_bulk(plan: Plan, rival: Method, shots: int) -> bool:
@@ -91,6 +100,14 @@ METHODS = (
         lambda plan, detect: detect and TRACED_OPS.covers(plan.program.ops),
         lambda plan, detect: SparseFaults.build(plan),
         lambda plan, rival, shots: 2 * SparseFaults.setup_nanoseconds(plan) <= rival.nanoseconds(shots),
+    ),
+    Entry(
+        "sparse records",
+        _has_noisy_parities,
+        lambda plan, detect: SparseRecords.build(plan),
+        lambda plan, rival, shots: (
+            isinstance(rival, ErrorFrames) and SparseRecords.repays(plan, rival, shots)
+        ),
     ),
     Entry("each detector shot", lambda plan, detect: detect, lambda plan, detect: EachDetectorShot(plan)),
 )
