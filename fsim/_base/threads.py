@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 import numpy as np
@@ -11,7 +11,7 @@ from fsim._base.arrays import Bytes
 
 T = TypeVar("T")
 
-# Work estimated at less than this runs on the calling thread.
+# A kernel estimated at less than this may run on the calling thread.
 BRIEF_NANOSECONDS = 5e7
 
 
@@ -25,19 +25,28 @@ def usable_cores() -> int:
 def run_workers(work: Callable[[Bytes], T], workers: int, nanoseconds: float) -> list[T]:
     """Call `work(halt)` once on each of `workers` threads, and return the results.
 
-    Python handles a signal only between kernels. So long work runs beside a waiting main thread, which sets
-    `halt[0]` if it is interrupted or a worker fails, and kernels return when they see that.
+    Python handles a signal only between kernels, and `nanoseconds` is about the longest that one of them takes. If
+    that is brief, the calling thread is one of the workers, so it never idles while the others wake. Otherwise it
+    waits beside them. `halt[0]` is set if it is interrupted or a worker fails, and kernels return when they see that.
     """
-    halt = np.zeros(1, np.uint8)
-    if workers == 1 and nanoseconds < BRIEF_NANOSECONDS:
+    halt, is_brief = np.zeros(1, np.uint8), nanoseconds < BRIEF_NANOSECONDS
+    if workers == 1 and is_brief:
         return [work(halt)]
-    with ThreadPoolExecutor(workers) as pool:
+
+    def halt_if_failed(future: Future[T]) -> None:
+        if future.exception():
+            halt[0] = 1
+
+    with ThreadPoolExecutor(workers - is_brief) as pool:
         try:
-            futures = [pool.submit(work, halt) for _ in range(workers)]
+            futures = [pool.submit(work, halt) for _ in range(workers - is_brief)]
+            for future in futures * is_brief:
+                future.add_done_callback(halt_if_failed)
+            own = [work(halt)] if is_brief else []
             while True:
                 done, running = wait(futures, timeout=0.2, return_when=FIRST_EXCEPTION)
                 results = [future.result() for future in done]
                 if not running:
-                    return results
+                    return own + results
         finally:
             halt[0] = 1

@@ -1,10 +1,9 @@
 """Hand shots to the calling thread in order, through a few buffers that are used again and again."""
 
 import itertools
-from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from queue import SimpleQueue
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
@@ -42,42 +41,61 @@ class Jobs(NamedTuple):
     shots: int
 
 
-def drawn_in_order(jobs: Jobs, fillers: list[PartsFiller], columns: list[int], nanoseconds: float) -> Parts:
-    """Batches whose parts have these columns, and which each take about this long.
-
-    There is a thread for each filler, and they fill buffers in turn while the caller uses the oldest. Brief work
-    for one filler needs no thread, since Ctrl-C is heard between batches.
-    """
-    is_brief, halt = len(fillers) == 1 and nanoseconds < BRIEF_NANOSECONDS, np.zeros(1, np.uint8)
-    buffers = [
-        [np.empty((jobs.size, -(-count // 8)), np.uint8) for count in columns]
-        for _ in range(1 if is_brief else 2 * len(fillers))
-    ]
-    idle: SimpleQueue[PartsFiller] = SimpleQueue()
-    for filler in fillers:
-        idle.put(filler)
-
-    def draw(start: int, buffer: Sequence[Bytes]) -> Sequence[Bytes]:
-        fill, parts = idle.get(), [part[: jobs.shots - start] for part in buffer]
-        try:
-            fill(jobs.key, jobs.first_block + start // jobs.block, parts, halt)
-        finally:
-            idle.put(fill)
-        return parts
-
-    turns = zip(range(0, jobs.shots, jobs.size), itertools.cycle(buffers))
-    if is_brief:
-        yield from itertools.starmap(draw, turns)
-        return
-    pending: deque[Future[Sequence[Bytes]]] = deque()
-    pool = ThreadPoolExecutor(len(fillers))
+def _ahead(
+    draw: Callable[[int], list[Bytes]], starts: Iterator[int], threads: int, caller_draws: bool, halt: Bytes
+) -> Generator[list[Bytes], None, None]:
+    """`draw(start)` for each start in order, with at most two batches in hand for each thread."""
+    pool = ThreadPoolExecutor(threads - caller_draws)
+    pending: dict[int, Future[list[Bytes]]] = {}
+    own: dict[int, list[Bytes]] = {}  # The batches that the caller has taken over.
     try:
-        for start, buffer in turns:
-            if len(pending) == len(buffers):
-                yield pending.popleft().result()
-            pending.append(pool.submit(draw, start, buffer))
-        while pending:
-            yield pending.popleft().result()
+        while True:
+            for start in itertools.islice(starts, 2 * threads - len(pending)):
+                pending[start] = pool.submit(draw, start)
+            if not pending:
+                return
+            oldest = next(iter(pending))
+            for start, future in pending.items():
+                if not caller_draws or pending[oldest].done():
+                    break
+                if start not in own and future.cancel():
+                    own[start] = draw(start)
+            future = pending.pop(oldest)
+            yield own.pop(oldest) if oldest in own else future.result()
     finally:
         halt[0] = 1
         pool.shutdown(cancel_futures=True)
+
+
+def drawn_in_order(jobs: Jobs, fillers: list[PartsFiller], columns: list[int], nanoseconds: float) -> Parts:
+    """Batches whose parts have these columns, and which each take about this long.
+
+    There is a thread for each filler, and they draw ahead while the caller uses the oldest batch. If batches are
+    brief, so that Ctrl-C is heard between them, the caller is one of those threads. Whenever it would wait, it takes
+    over the first batch that no other has begun. So a thread that is slow to wake costs it little.
+    """
+    is_brief, halt = nanoseconds < BRIEF_NANOSECONDS, np.zeros(1, np.uint8)
+    idle = list(fillers)
+    spare: list[list[Bytes]] = []  # The buffer that was used last is taken first, since it is still in cache.
+
+    def draw(start: int) -> list[Bytes]:
+        try:
+            buffer = spare.pop()
+        except IndexError:
+            buffer = [np.empty((jobs.size, -(-count // 8)), np.uint8) for count in columns]
+        fill, parts = idle.pop(), [part[: jobs.shots - start] for part in buffer]
+        try:
+            fill(jobs.key, jobs.first_block + start // jobs.block, parts, halt)
+        finally:
+            idle.append(fill)
+        return parts
+
+    starts = range(0, jobs.shots, jobs.size)
+    if is_brief and len(fillers) == 1:
+        drawn = (draw(start) for start in starts)
+    else:
+        drawn = _ahead(draw, iter(starts), len(fillers), is_brief, halt)
+    with closing(drawn):
+        for parts in drawn:
+            yield parts
+            spare.append(parts)  # Only the last batch is short, and nothing is drawn after it.

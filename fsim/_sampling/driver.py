@@ -92,7 +92,7 @@ class Driver:
             while (start := next(starts)) < shots and not halt[0]:
                 run(first_block + start // method.block, slice(start, min(start + job_shots, shots)), halt)
 
-        run_workers(work, workers, method.nanoseconds(shots))
+        run_workers(work, workers, method.nanoseconds(job_shots))
 
     def _fill_arrays(self, method: Method, filler: Callable[[], PartsFiller], parts: Sequence[Bytes]) -> None:
         """Draw shots straight into packed arrays."""

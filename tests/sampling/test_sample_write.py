@@ -1,5 +1,6 @@
 import os
 import threading
+import time
 import tracemalloc
 
 import numpy as np
@@ -7,7 +8,9 @@ import pytest
 import stim
 
 import fsim
+from fsim._base.threads import run_workers
 from fsim._sampling import driver
+from fsim._sampling.batching import Jobs, drawn_in_order
 
 CODE = fsim.generated("majorana_color_code", distance=5, rounds=3, noise=0.004)
 each_format = pytest.mark.parametrize("name", ["01", "b8", "r8", "hits", "dets", "ptb64"])
@@ -122,3 +125,32 @@ def test_a_failed_write_leaves_no_thread():
         CODE.compile_sampler(1, 2).sample_write(10**9, filepath="/dev/full")
     assert failure.traceback
     assert threading.active_count() == before
+
+
+@pytest.mark.parametrize("nanoseconds", [1, 1e9], ids=["brief", "long"])
+@pytest.mark.parametrize("threads", [1, 2, 4])
+def test_batches_come_in_order_and_the_caller_draws_only_brief_ones(threads, nanoseconds):
+    drawers = set()
+
+    def fill(key, block, parts, halt):
+        drawers.add(threading.current_thread())
+        time.sleep(block % 3 * 1e-3)
+        parts[0][:] = block
+
+    jobs = Jobs(key=(0, 0, 0, 0), first_block=5, block=4, size=4, shots=158)
+    batches = [parts[0].copy() for parts in drawn_in_order(jobs, [fill] * threads, [8], nanoseconds)]
+    assert np.concatenate(batches).ravel().tolist() == [5 + shot // 4 for shot in range(158)]
+    assert len(drawers) <= threads and (threading.current_thread() in drawers) == (nanoseconds == 1)
+
+
+def test_a_failure_on_another_thread_halts_the_caller_and_is_raised():
+    caller = threading.current_thread()
+
+    def work(halt):
+        if threading.current_thread() is not caller:
+            raise KeyError("failed")
+        while not halt[0]:
+            time.sleep(1e-3)
+
+    with pytest.raises(KeyError, match="failed"):
+        run_workers(work, 2, 1)
