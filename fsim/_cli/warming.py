@@ -38,6 +38,8 @@ def _detecting() -> None:
         for shots in (1, 100_000):
             sampler.sample(shots)
         sampler.sample_write(1000, filepath=os.devnull, format="b8")
+    memory = fsim.generated("majorana_surface_code", size=6, rounds=6, noise=0.001)
+    memory.compile_sampler().sample_write(2 * 10**6, filepath=os.devnull, format="b8")
 
 
 def _near_clifford() -> None:
