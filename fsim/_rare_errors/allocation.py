@@ -19,6 +19,7 @@ _FIRST_SHOTS = 32
 # A round takes between these shares of the time that its strata have had, and between these times.
 _LEAST_GROWTH, _MOST_GROWTH = 0.04, 3
 _LEAST_NANOSECONDS, _MOST_NANOSECONDS = 3e5, 1e10
+_JOB_NANOSECONDS = 1e5  # Near the goal, fewer shots than take this long wait for a later round.
 _FAR = 8  # The goal is far if it would take so many times the shots so far.
 _EXPLORING = 0.25  # The share of a round that then goes evenly to the strata of which too little is known.
 _SPLITS = np.array(
@@ -64,13 +65,16 @@ def next_round(
     ideal = _ideal(weights, variances, errors == 0, costs, width)
 
     spent, doubts = float(shots @ costs), weights / np.maximum(shots, 1)
-    caution = 1 + 1.5 * float(np.linalg.norm(doubts * np.sqrt(errors)))
+    caution = 1 + float(np.linalg.norm(doubts * np.sqrt(errors)))
     needed = float(np.maximum(ideal / caution - shots, 0) @ costs)
-    nanoseconds = min(max(needed, _LEAST_GROWTH * spent), _MOST_GROWTH * spent)
+    # The ideal is for many errors, and few make a wider interval. No width falls faster than 1/shots.
+    least = min(max(so_far.width() / width - 1, _LEAST_GROWTH), 0.5)
+    nanoseconds = min(max(needed, least * spent), _MOST_GROWTH * spent)
     nanoseconds = min(max(nanoseconds, _LEAST_NANOSECONDS), _MOST_NANOSECONDS)
     # The ideal for a far goal puts nearly all shots on one bound. The rate and `low` need errors to be found.
     is_vague = (doubts * np.sqrt(errors + 1) > width / 3) & (needed > _FAR * spent)
     exploring = _EXPLORING * nanoseconds * is_vague / max(is_vague.sum(), 1)
     more = _towards(shots, ideal, costs, nanoseconds - exploring.sum()) + exploring / costs
+    more *= more * costs >= min(_JOB_NANOSECONDS, (more * costs).max()) * (needed <= _FAR * spent)
     more = np.maximum(np.ceil(more), _FIRST_SHOTS - shots)
     return Round([int(each) for each in more], np.maximum(ideal - shots, 0))

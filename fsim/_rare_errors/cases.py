@@ -15,7 +15,7 @@ from fsim._base.memory import fits
 from fsim._kernels import gf2
 from fsim._kernels.compiling import inlined, kernel
 from fsim._kernels.simd import halted, shift_down
-from fsim._rare_errors.faults import Faults
+from fsim._rare_errors.faults import Faults, add_fault
 
 _MOST_BYTES = 1 << 28
 _LOOKUP_NANOSECONDS = 30
@@ -111,8 +111,7 @@ def fill_pool(
                         return _NO_ROOM
                     for word in range(lines.shape[1]):
                         lines[used, word] = lines[source, word]
-                    for flip in range(faults.first_flip[fault], faults.first_flip[fault + 1]):
-                        lines[used, faults.words[flip]] ^= faults.bits[flip]
+                    add_fault(faults, fault, lines, used)
                     nanoseconds -= 4 + lines.shape[1]
                     if not _fires(lines, used, mask, discarding.quiet):
                         used += _merge(pool, used, level, pool.odds[source] * faults.odds[fault])

@@ -5,6 +5,7 @@ which take a second or two to start. One thread does the work until then, and a 
 """
 
 import functools
+import multiprocessing
 import pickle
 import time
 import uuid
@@ -54,7 +55,9 @@ class Crew(ExitStack):
         while workers > 1 and not fits(4 * workers * experiment.method.worker_bytes):
             workers //= 2
         self._workers, decodes = workers, experiment.job is not None
-        self._thread_count, self._wants_processes = 1 if decodes else workers, decodes and workers > 1
+        self._thread_count = 1 if decodes else workers
+        # A worker of a multiprocessing.Pool may not start processes of its own.
+        self._wants_processes = decodes and workers > 1 and not multiprocessing.current_process().daemon
         self._threads = ThreadPoolExecutor(self._thread_count)
         self.callback(self._threads.shutdown, cancel_futures=True)
         self.callback(self.stop.halt.fill, 1)

@@ -27,7 +27,8 @@ from fsim._sampling.near_clifford.method import ScriptedShots, Steerer
 from fsim._sampling.near_clifford.planning import Planning
 from fsim._sampling.plan import Plan
 
-_TYPICAL_SHOTS = 1 << 20  # The samplers are chosen as for a call that draws so many.
+# Methods and their blocks are chosen as for a call that draws so many shots, or that takes so long.
+_TYPICAL_SHOTS, _TYPICAL_NANOSECONDS = 1 << 20, 1e8
 _PIECE_BYTES = 1 << 20
 # The near-Clifford engine takes an outcome that is less likely than this for impossible.
 _IMPOSSIBLE = 1e-20
@@ -121,6 +122,8 @@ class Experiment:
             columns = self._plan.columns(detect=True)
             method = ScriptedShots(planning.script, planning.writer, columns, planning.width, choose)
             method = method.for_shots(_TYPICAL_SHOTS)
+            in_time = int(_TYPICAL_NANOSECONDS * method.block / method.block_nanoseconds)
+            method = method.for_shots(min(in_time + 1, _TYPICAL_SHOTS))
         return method.postselecting(self.masked) if self.masked.any() else method, noise
 
     def _drawer(self) -> _Drawer:

@@ -12,10 +12,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from fsim._base.arrays import Floats
-from fsim._rare_errors.faults import Faults
+from fsim._rare_errors.faults import MOST_ODDS, Faults
 
 _LEAST_SUM = 1e-305  # Below this, floats begin to lose digits.
-_MOST_FAULTS = 128
+_MOST_FAULTS = 2 * MOST_ODDS
 
 
 def running_sums(odds: Floats) -> Iterator[Floats]:
@@ -36,7 +36,7 @@ class FaultNumbers:
         self.sums = list(itertools.takewhile(lambda total: total >= _LEAST_SUM, totals))
         count, rest = len(self.sums), 0.0
         if count <= len(self.odds):
-            # Each further sum is at most this ratio times the one before it, which is far below 1/2 if w is large.
+            # Each further sum is at most this ratio times the one before it, which is below 1/2 from there on.
             ratio = float(self.odds.sum()) / count
             rest = 2 * self.sums[-1] * ratio if count > _MOST_FAULTS else _MOST_FAULTS * _LEAST_SUM
         none = math.exp(-float(np.log1p(self.odds).sum()))

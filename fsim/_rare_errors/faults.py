@@ -11,14 +11,17 @@ import numpy as np
 
 from fsim._base.arrays import Bools, Floats, Integers, Words, bounds_of, ranges
 from fsim._kernels import gf2
+from fsim._kernels.compiling import inlined
 from fsim._program import tracing
 from fsim._program.ops import Op
 from fsim._program.program import Program
 from fsim._sampling.methods.sparse_faults import whole_trace
 from fsim._sampling.plan import Plan
 
-# If the odds of all faults add up to more than this, so few shots have few faults that counting them gains nothing.
-_MOST_ODDS = 12
+# With more faults in an average shot, so few shots have few that counting them gains nothing. The exception is a
+# circuit with so few channels that every number of faults may be enumerated.
+_MOST_FAULTS, _FEW_CHANNELS = 4, 24
+MOST_ODDS = 64  # Of all faults together.
 _MOST_FLIPS = 1 << 24
 _MOST_COIN_BITS = 1 << 30
 
@@ -36,6 +39,13 @@ class Faults(NamedTuple):
     bits: Words
     usual: Words  # The line of a shot with no fault.
     coins: Words  # Independent lines. A shot adds each with the probability 1/2.
+
+
+@inlined
+def add_fault(faults: Faults, fault: int, lines: Words, index: int) -> None:
+    """Unsigned indices spare the tests for negative ones."""
+    for flip in range(faults.first_flip[np.uint64(fault)], faults.first_flip[np.uint64(fault + 1)]):
+        lines[np.uint64(index), np.uint64(faults.words[np.uint64(flip)])] ^= faults.bits[np.uint64(flip)]
 
 
 class _Channels(NamedTuple):
@@ -135,7 +145,7 @@ def find_faults(plan: Plan, matters: Bools) -> Faults | None:
         return None
     channels, line_words = _channels_of(trace, matters), -(-len(matters) // 64)
     chances = _chances(plan.program, channels.sources)
-    if np.minimum(chances, 1 - chances)[chances != 0.5].sum() > 2 * _MOST_ODDS:
+    if np.minimum(chances, 1 - chances)[chances != 0.5].sum() > 4 * _MOST_FAULTS:
         return None  # The exact test below would cost much more, on what may be a large circuit.
 
     outcomes = _distinct(_outcomes_of(plan.program, channels.sources), channels, len(matters))
@@ -145,8 +155,10 @@ def find_faults(plan: Plan, matters: Bools) -> Faults | None:
     others = others._replace(strings=others.strings ^ usual.strings[others.channels])
     is_coin = (odds == 1) & (np.bincount(others.channels)[others.channels] == 1)
     faults, coins, odds = others.only(~is_coin), others.only(is_coin), odds[~is_coin]
+    first_fault = np.append(_starts_of_runs(faults.channels), len(odds))
     if (
-        odds.sum() > _MOST_ODDS
+        (faults.probabilities.sum() > _MOST_FAULTS and len(first_fault) > _FEW_CHANNELS + 1)
+        or odds.sum() > MOST_ODDS
         or np.diff(channels.first)[others.channels].sum() > _MOST_FLIPS
         or len(coins.channels) * len(matters) > _MOST_COIN_BITS
     ):
@@ -159,7 +171,7 @@ def find_faults(plan: Plan, matters: Bools) -> Faults | None:
     span = gf2.with_bits(len(coins.channels), len(matters), *_flips(coins, channels))
     rank = len(gf2.row_reduce(span)) if len(span) else 0
     return Faults(
-        first_fault=np.append(_starts_of_runs(faults.channels), len(odds)),
+        first_fault=first_fault,
         odds=odds,
         first_flip=bounds_of(np.bincount(owners[starts], minlength=len(odds))),
         words=columns[starts] >> 6,

@@ -8,11 +8,14 @@ import sys
 from contextlib import ExitStack
 from unittest import mock
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import fsim
 from fsim._rare_errors import allocation
 from fsim._rare_errors.enumeration import Enumeration
+from fsim._rare_errors.interval import estimate
 from fsim._rare_errors.search import Search
 from tests.support import rare
 
@@ -21,12 +24,12 @@ CASES = {
     "several outcomes, heralds, readout": rare.every_kind_of_noise,
     "distillation": lambda: rare.distillation(0.04),
     "coherent errors": rare.coherent,
-    "most shots discarded": lambda: rare.beside_harmless_noise(rare.unanimous([0.4, 0.3]), 20, 0.08),
+    "most shots discarded": lambda: rare.beside_harmless_noise(rare.unanimous([0.4, 0.3]), 12, 0.1),
     "many faults": lambda: rare.many_faults(200, 0.1, 0.02),
     "rare lowest weight": rare.rare_lowest_weight,
-    "decoded": lambda: rare.majority(15, 0.1),
-    "decoded, unequal rates": lambda: rare.likeliest([0.1, 0.003, 0.05, 0.02, 0.2, 0.01]),
-    "decoded heralds": lambda: rare.erasure(3, 0.2),
+    "decoded": lambda: rare.majority(15, 0.22),
+    "decoded, unequal rates": lambda: rare.likeliest([0.2, 0.003, 0.3, 0.1, 0.25, 0.15]),
+    "decoded heralds": lambda: rare.erasure(3, 0.3),
 }
 QUICK = list(CASES)[:6]
 
@@ -78,6 +81,35 @@ def test_enumeration_finds_the_rare_fault_among_many_that_do_no_harm():
     results = list(results_of(known, 10, enumerates=True))
     assert all(each.converged and each.by_faults[1].errors > 0 for each in results)
     assert coverage(known, results) == 1
+
+
+@pytest.mark.parametrize("errors", [0, 1, 7, 500, 1000])
+def test_plain_shots_get_the_exact_binomial_interval_of_those_that_are_kept(errors):
+    found = estimate([fsim.FaultCounts(None, 1.0, 5000, 4000, 1000, errors)], 0.0, may_discard=True)
+    exact = stats.binomtest(errors, 1000).proportion_ci(0.98)
+    assert (found.low, found.high) == pytest.approx(exact, rel=1e-6 if errors else 0.01)
+
+
+@pytest.mark.parametrize(
+    ("shots", "expected_errors"),
+    [([1e6] * 12, [1.5] * 12), ([1e8, 1e3], [1e5, 4.5]), ([1e3, 1e6], [2.5, 300]), ([100] * 6, [98] * 6)],
+    ids=["many with few errors", "a coarse one beside a fine one", "one that often shows none", "nearly all"],
+)
+def test_the_interval_of_a_sum_of_strata_holds_where_normal_errors_would_not(shots, expected_errors):
+    shots, rng = np.array(shots, np.int64), np.random.default_rng(1)
+    shares, weight = expected_errors / shots, 1 / len(shots)
+    found = [
+        estimate(
+            [
+                fsim.FaultCounts(w, weight, n, 0, n, k)
+                for w, (n, k) in enumerate(zip(shots, errors, strict=True))
+            ],
+            0.0,
+            may_discard=False,
+        )
+        for errors in rng.binomial(shots, shares, (500, len(shots)))
+    ]
+    assert np.mean([each.low <= shares.mean() <= each.high for each in found]) >= 0.97
 
 
 if __name__ == "__main__":

@@ -10,7 +10,13 @@ import pytest
 import stim
 
 import fsim
+from fsim._kernels.random import key_of
+from fsim._language.holding import as_listing
 from fsim._rare_errors.enumeration import Enumeration
+from fsim._rare_errors.fault_numbers import FaultNumbers
+from fsim._rare_errors.faults import find_faults
+from fsim._rare_errors.fixed_faults import FaultTables, FixedFaults
+from fsim._sampling.plan import Plan
 from tests.support import circuits, rare
 from tests.support.checks import assert_rates
 
@@ -53,8 +59,11 @@ def test_enumeration_gives_the_rates_of_dense_matrices(family):
     assert enumerated >= 12
 
 
+@pytest.mark.parametrize("in_order", [False, True])
 @pytest.mark.parametrize("family", FAMILIES)
-def test_shots_with_a_fixed_number_of_faults_follow_the_enumerated_law(family, monkeypatch):
+def test_shots_with_a_fixed_number_of_faults_follow_the_enumerated_law(family, in_order, monkeypatch):
+    if in_order:
+        monkeypatch.setattr(FaultTables, "suits_free_draws", lambda *_: False)
     for seed in range(8):
         known, kept = random_case(family, seed)
         if kept < 0.01 or known.rate < 0.01:
@@ -67,6 +76,23 @@ def test_shots_with_a_fixed_number_of_faults_follow_the_enumerated_law(family, m
         for truth, drawn in zip(exact, result.by_faults, strict=False):
             shares = np.array([truth.errors, truth.kept]) / truth.shots
             assert_rates([drawn.errors, drawn.kept], drawn.shots, shares)
+
+
+@pytest.mark.parametrize("in_order", [False, True])
+def test_each_pair_of_faults_is_drawn_by_the_product_of_its_odds(in_order, monkeypatch):
+    monkeypatch.setattr(FaultTables, "suits_free_draws", lambda *_: not in_order)
+    channels = [[0.3], [0.01, 0.1, 0.001], [0.02], [0.05, 0.2]]
+    text = "ERROR(0.3) g0\nCHANNEL(0.01, 0.1, 0.001) g2 g4 g6\nERROR(0.02) g8\nCHANNEL(0.05, 0.2) g10 g12\n"
+    text += "".join(f"M {mode}\nDETECTOR rec[-1]\n" for mode in range(7))
+    faults = find_faults(Plan(as_listing(fsim.Circuit(text))), np.ones(7, bool))
+    method, lines = FixedFaults(FaultTables(faults, FaultNumbers(faults))), np.empty((200_000, 8), np.uint8)
+    method.number = 2
+    method.filler()(key_of(1), 0, lines, None)
+    odds = [(index, p / (1 - sum(channel))) for index, channel in enumerate(channels) for p in channel]
+    expected = np.zeros(128)
+    for (a, (first, x)), (b, (second, y)) in itertools.combinations(enumerate(odds), 2):
+        expected[1 << a | 1 << b] = x * y * (first != second)
+    assert_rates(np.bincount(lines[:, 0], minlength=128), len(lines), expected / expected.sum())
 
 
 @pytest.mark.parametrize("p", [0.4, 0.05, 1e-5, 1e-12, 1e-90])

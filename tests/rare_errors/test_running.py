@@ -13,7 +13,7 @@ import pytest
 
 import fsim
 from fsim._cli.main import main
-from fsim._rare_errors import crew
+from fsim._rare_errors import crew, search
 from fsim._rare_errors.enumeration import Enumeration
 from fsim._rare_errors.search import Search
 from tests.support import rare, shell
@@ -71,13 +71,14 @@ def test_a_seed_gives_one_result_on_any_number_of_threads(known, monkeypatch):
     assert one.converged and one == three != other
 
 
-def test_a_seed_gives_one_result_on_any_number_of_processes(processes_at_once):
-    known = rare.majority(41, 0.215)
+def test_a_seed_gives_one_result_on_any_number_of_processes(processes_at_once, monkeypatch):
+    monkeypatch.setattr(search, "_FREE_NANOSECONDS", 2e5)  # So some strata are enumerated, and some drawn.
+    known = rare.majority(19, 0.2)
     one, two = (
         fsim.logical_error_rate(known.text, seed=1, num_workers=n, relative_error=0.5) for n in (1, 2)
     )
     assert one.converged and one == two and one.decoder == "pymatching"
-    assert one.by_faults[2].exact and one.low <= known.rate <= one.high
+    assert one.by_faults[2].exact and one.by_faults[10].errors and one.low <= known.rate <= one.high
 
 
 @pytest.mark.filterwarnings("ignore:.*single faults")
@@ -116,11 +117,11 @@ def test_a_slow_decoder_does_not_outlast_the_timeout():
 def test_ctrl_c_gives_the_result_so_far_and_leaves_no_thread(monkeypatch):
     sample, rounds, threads = Search._sample, [], set(threading.enumerate())
 
-    def interrupted(search, *arguments):
-        rounds.append(search)
+    def interrupted(self, *arguments):
+        rounds.append(self)
         if len(rounds) == 3:
             threading.Timer(0, os.kill, (os.getpid(), signal.SIGINT)).start()
-        sample(search, *arguments)
+        sample(self, *arguments)
 
     monkeypatch.setattr(Search, "_sample", interrupted)
     result = fsim.logical_error_rate(HOPELESS.text, timeout=None, num_workers=1)
