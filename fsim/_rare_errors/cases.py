@@ -18,7 +18,8 @@ from fsim._kernels.simd import halted, shift_down
 from fsim._rare_errors.faults import Faults, add_fault
 
 _MOST_BYTES = 1 << 28
-_LOOKUP_NANOSECONDS = 30
+# Looking a line up takes longer once the lines outgrow the cache.
+_LOOKUP_NANOSECONDS, _CACHED_LINES, _MISS_NANOSECONDS = 30, 1 << 17, 120
 _HASH_FACTOR = 0x2545F4914F6CDD1D
 _NO_TIME, _NO_ROOM = -1, -2
 
@@ -115,7 +116,7 @@ def fill_pool(
                     nanoseconds -= 4 + lines.shape[1]
                     if not _fires(lines, used, mask, discarding.quiet):
                         used += _merge(pool, used, level, pool.odds[source] * faults.odds[fault])
-                        nanoseconds -= _LOOKUP_NANOSECONDS
+                        nanoseconds -= _LOOKUP_NANOSECONDS + _MISS_NANOSECONDS * (used > _CACHED_LINES)
                 if nanoseconds < 0 or halted(halt):
                     return _NO_TIME
                 if not _fires(lines, source, pool.settled, discarding.quiet):
@@ -144,15 +145,21 @@ class CaseLister:
         columns = np.flatnonzero(gf2.unpack(mask[None], len(last)))
         self._columns = columns[np.argsort(last[columns], kind="stable")]
         self._last_channels = last[self._columns]
+        self._counts: dict[int, int] = {}  # Of the lines that each number of faults has given.
 
     def cases(self, number: int, nanoseconds: float, halt: Bytes) -> Cases | None:
         """The lines of so many faults that may be kept, or None if listing them would take longer than this."""
         faults, words = self._faults, len(self._faults.usual)
+        if not self._discarding.mask.any():  # Nothing is dropped, so the level below tells the work ahead.
+            lookups = self._counts.get(number - 1, 0) * len(faults.odds) / max(number, 1)
+            if lookups * _LOOKUP_NANOSECONDS > nanoseconds:
+                return None
         line_bytes = 8 * words + 32
         most = _MOST_BYTES // line_bytes
         while most > 1024 and not fits(2 * most * line_bytes):
             most //= 2
-        room = min(int(nanoseconds / _LOOKUP_NANOSECONDS), (len(faults.odds) + 1) ** number, most) + 2
+        in_time = min(nanoseconds / _LOOKUP_NANOSECONDS, _CACHED_LINES + nanoseconds / _MISS_NANOSECONDS)
+        room = min(int(in_time), (len(faults.odds) + 1) ** number, most) + 2
         pool = _Pool(
             lines=np.empty((room, words), np.int64),
             odds=np.empty(room),
@@ -176,4 +183,5 @@ class CaseLister:
         if used < 0:
             return None
         chosen = np.flatnonzero(pool.levels[:used] == number)
+        self._counts[number] = len(chosen)
         return Cases(pool.lines[chosen], pool.odds[chosen])

@@ -12,6 +12,8 @@ from fsim._rare_errors.result import FaultCounts
 
 _JOB_NANOSECONDS, _JOB_WORDS = 2e7, 1 << 18
 _MOST_COINS = 30
+# The steps whose cost is unknown, and which may come to nothing, get only these shares of a budget.
+_LISTING_SHARE, _HISTORY_SHARE = 1 / 4, 1 / 16
 _RETRY = 4  # After a try that ran out of time, the next needs so many times as much.
 # Further digits are rounding, which would make 35 errors read as 34.99999999999999, and no discard as a few.
 _DIGITS, _ROUNDING = 13, 1e-12
@@ -59,7 +61,9 @@ class Enumeration:
         if self._cases is None:
             lister = experiment.lister
             try:
-                self._cases = crew.beside(lambda: lister.cases(self.number, nanoseconds / 3, crew.stop.halt))
+                self._cases = crew.beside(
+                    lambda: lister.cases(self.number, _LISTING_SHARE * nanoseconds, crew.stop.halt)
+                )
             except TooManyCases:
                 self._least_budget = math.inf
             if self._cases is None:
@@ -68,7 +72,7 @@ class Enumeration:
         if cost > nanoseconds:
             self._least_budget = cost
             return None
-        weighed = self._weighed(self._cases, crew, nanoseconds / cost)
+        weighed = self._weighed(self._cases, crew, 2 + _HISTORY_SHARE * nanoseconds / cost)
         if weighed is None:
             return None
         ways, total = numbers.ways(self.number), numbers.sums[self.number]

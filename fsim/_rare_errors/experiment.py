@@ -18,13 +18,13 @@ from fsim._program.ops import OpTrait, ops_with
 from fsim._rare_errors.cases import CaseLister, Cases, Discarding
 from fsim._rare_errors.decoding import Verdicts
 from fsim._rare_errors.fault_numbers import FaultNumbers
-from fsim._rare_errors.faults import find_faults, packed_line
+from fsim._rare_errors.faults import find_faults
 from fsim._rare_errors.fixed_faults import FaultTables, FixedFaults
 from fsim._rare_errors.histories import TooManyHistories, histories
 from fsim._sampling.methods.method import Method
 from fsim._sampling.methods.table import Chooser
 from fsim._sampling.near_clifford.method import ScriptedShots, Steerer
-from fsim._sampling.near_clifford.planning import Planning
+from fsim._sampling.near_clifford.planning import Planning, packed_columns
 from fsim._sampling.plan import Plan
 
 # Methods and their blocks are chosen as for a call that draws so many shots, or that takes so long.
@@ -140,7 +140,7 @@ class Experiment:
             first_words, base = self.method.sure_discards()
             mask[: len(base)], quiet[: len(base)] = first_words, base
         else:
-            mask = packed_line(self.masked, len(mask))
+            mask = packed_columns(self.masked, len(mask))
         return CaseLister(self.faults, Discarding(mask, quiet))
 
     @cached_property
@@ -173,7 +173,7 @@ class Experiment:
             if stop.is_due():  # A kernel that was halted has left some shots unfinished.
                 break
             wrong, discarded = self._verdicts.of(shots, job.number, stop.is_due)
-            counts += len(wrong), np.count_nonzero(discarded), np.count_nonzero(wrong)
+            counts += np.array([len(wrong), np.count_nonzero(discarded), np.count_nonzero(wrong)])
         return Counted(*counts.tolist())
 
     def _results(

@@ -16,6 +16,7 @@ from fsim._program import tracing
 from fsim._program.ops import Op
 from fsim._program.program import Program
 from fsim._sampling.methods.sparse_faults import whole_trace
+from fsim._sampling.near_clifford.planning import packed_columns
 from fsim._sampling.plan import Plan
 
 # With more faults in an average shot, so few shots have few that counting them gains nothing. The exception is a
@@ -134,10 +135,6 @@ def _flips(outcomes: _Outcomes, channels: _Channels) -> tuple[Integers, Integers
     return owners[is_flipped], channels.columns[entries[is_flipped]]
 
 
-def packed_line(bits: Bools | Integers, words: int) -> Words:
-    return np.packbits(np.pad(bits, (0, 64 * words - len(bits))), bitorder="little").view(np.int64)
-
-
 def find_faults(plan: Plan, matters: Bools) -> Faults | None:
     """The faults that flip columns that matter. None if they cannot be listed, or are too common to count."""
     trace = whole_trace(plan) if tracing.TRACED_OPS.covers(plan.program.ops) else None
@@ -176,6 +173,6 @@ def find_faults(plan: Plan, matters: Bools) -> Faults | None:
         first_flip=bounds_of(np.bincount(owners[starts], minlength=len(odds))),
         words=columns[starts] >> 6,
         bits=np.bitwise_or.reduceat(1 << (columns & 63), starts),
-        usual=packed_line(np.bincount(_flips(usual, channels)[1]) & 1, line_words),
+        usual=packed_columns(np.bincount(_flips(usual, channels)[1]) % 2 == 1, line_words),
         coins=span[:rank, :line_words].copy(),
     )
