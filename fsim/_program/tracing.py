@@ -50,14 +50,14 @@ class Trace(NamedTuple):
 
 
 @inlined
-def _bounds(symptoms: int) -> tuple[int, int]:
+def bounds_of_set(symptoms: int) -> tuple[int, int]:
     return symptoms >> 32, (symptoms >> 32) + (symptoms & 0xFFFFFFFF)
 
 
 @subroutine
 def _merge(arena: Indices, used: Integers, first: int, second: int) -> int:
     """It takes two arrays and not the trace, since a call copies all that it is given."""
-    (i, i_stop), (j, j_stop) = _bounds(first), _bounds(second)
+    (i, i_stop), (j, j_stop) = bounds_of_set(first), bounds_of_set(second)
     start = used[ARENA_USED]
     if start + i_stop - i + j_stop - j > len(arena):
         used[OVERFLOW] = 1
@@ -77,7 +77,7 @@ def _merge(arena: Indices, used: Integers, first: int, second: int) -> int:
 
 
 @inlined
-def _xor(trace: Trace, first: int, second: int) -> int:
+def xor(trace: Trace, first: int, second: int) -> int:
     if first == 0 or second == 0 or first == second:
         return first ^ second
     return _merge(trace.arena, trace.used, first, second)
@@ -86,16 +86,16 @@ def _xor(trace: Trace, first: int, second: int) -> int:
 @inlined
 def _add_to_row(trace: Trace, row: int, symptoms: int) -> None:
     index = slot(trace.labels, row)
-    trace.by_slot[index] = _xor(trace, trace.by_slot[index], symptoms)
+    trace.by_slot[index] = xor(trace, trace.by_slot[index], symptoms)
 
 
 @inlined
-def _of_string(program: Program, trace: Trace, string: int) -> int:
+def of_string(program: Program, trace: Trace, string: int) -> int:
     """The symptoms of applying a string."""
     symptoms = 0
     start, stop = span(program, string)
     for at in range(start, stop):
-        symptoms = _xor(trace, symptoms, trace.by_slot[slot(trace.labels, dual(program, program.rows[at]))])
+        symptoms = xor(trace, symptoms, trace.by_slot[slot(trace.labels, dual(program, program.rows[at]))])
     return symptoms
 
 
@@ -110,7 +110,7 @@ def _add_to_string(program: Program, trace: Trace, string: int, symptoms: int) -
 @inlined
 def _gather(trace: Trace, symptoms: int, member: int, size: int) -> int:
     """Add one string's symptoms to the channel at hand, which has `size` entries. Return its new size."""
-    start, stop = _bounds(symptoms)
+    start, stop = bounds_of_set(symptoms)
     first = trace.used[ENTRIES_USED]
     if first + size + stop - start > len(trace.entries):
         trace.used[OVERFLOW] = 1
@@ -135,25 +135,53 @@ def _close_channel(trace: Trace, source: int, size: int) -> None:
 
 
 @inlined
-def _add_fault(trace: Trace, source: int, symptoms: int) -> None:
+def add_fault(trace: Trace, source: int, symptoms: int) -> None:
     if symptoms:
         _close_channel(trace, source, _gather(trace, symptoms, 0, 0))
+
+
+@inlined
+def undo_entangling(trace: Trace, a: int, b: int) -> None:
+    """Go back through the gate that is row `b` where row `a` is -1."""
+    _add_to_row(trace, b, trace.by_slot[slot(trace.labels, a ^ 1)])
+    _add_to_row(trace, a, trace.by_slot[slot(trace.labels, b ^ 1)])
+
+
+@inlined
+def undo_rotation(program: Program, trace: Trace, string: int) -> int:
+    """Go back through a Clifford rotation. Return the detectors that gain its string as a factor."""
+    symptoms = of_string(program, trace, string)
+    _add_to_string(program, trace, string, symptoms)
+    return symptoms
+
+
+@inlined
+def undo_feedback(program: Program, trace: Trace, string: int, bit: int) -> None:
+    symptoms = of_string(program, trace, string)
+    trace.by_measurement[bit] = xor(trace, trace.by_measurement[bit], symptoms)
+
+
+@inlined
+def undo_measurement(program: Program, trace: Trace, op: Struct, index: int, string: int, bit: int) -> int:
+    """Go back through one measurement or reset. Return the detectors that gain its string as a factor."""
+    add_fault(trace, COIN, of_string(program, trace, string))
+    symptoms = 0
+    if op["code"] != Op.RESET:
+        symptoms = trace.by_measurement[bit]
+        if op["probability"] > 0:
+            add_fault(trace, index, symptoms)
+    if op["code"] != Op.MEASURE:
+        symptoms = xor(trace, symptoms, of_string(program, trace, string + 1))
+    _add_to_string(program, trace, string, symptoms)
+    return symptoms
 
 
 @subroutine
 def _undo_measurements(program: Program, trace: Trace, op: Struct, index: int, recorded: int) -> int:
     step = int(op["group"])
     for string in range(op["stop"] - step, op["start"] - 1, -step):
-        _add_fault(trace, COIN, _of_string(program, trace, string))
-        symptoms = 0
-        if op["code"] != Op.RESET:
-            recorded -= 1
-            symptoms = trace.by_measurement[recorded]
-            if op["probability"] > 0:
-                _add_fault(trace, index, symptoms)
-        if op["code"] != Op.MEASURE:
-            symptoms = _xor(trace, symptoms, _of_string(program, trace, string + 1))
-        _add_to_string(program, trace, string, symptoms)
+        recorded -= op["code"] != Op.RESET
+        undo_measurement(program, trace, op, index, string, recorded)
     return recorded
 
 
@@ -165,8 +193,8 @@ def _undo_heralds(program: Program, trace: Trace, op: Struct, index: int, record
         recorded, size = recorded - 1, 0
         if op["probability"] > 0:
             for member in range(width):
-                symptoms = _xor(
-                    trace, _of_string(program, trace, first + member), trace.by_measurement[recorded]
+                symptoms = xor(
+                    trace, of_string(program, trace, first + member), trace.by_measurement[recorded]
                 )
                 size = _gather(trace, symptoms, member, size)
             _close_channel(trace, index, size)
@@ -182,20 +210,17 @@ def _undo_step(program: Program, trace: Trace, op: Struct, index: int, recorded:
     elif code == Op.CX or code == Op.CZ:
         for at in range(op["stop"] - 2, op["start"] - 1, -2):
             a, b = entangled_rows(program, op, at)
-            _add_to_row(trace, b, trace.by_slot[slot(trace.labels, a ^ 1)])
-            _add_to_row(trace, a, trace.by_slot[slot(trace.labels, b ^ 1)])
+            undo_entangling(trace, a, b)
     elif code == Op.CLIFFORD_ROTATION:
         for string in range(op["stop"] - 1, op["start"] - 1, -1):
-            _add_to_string(program, trace, string, _of_string(program, trace, string))
+            undo_rotation(program, trace, string)
     elif code == Op.FEEDBACK:
-        bit = recorded - op["param"]
-        symptoms = _of_string(program, trace, int(op["start"]))
-        trace.by_measurement[bit] = _xor(trace, trace.by_measurement[bit], symptoms)
+        undo_feedback(program, trace, int(op["start"]), recorded - op["param"])
     elif code == Op.DEPOLARIZE or code == Op.CHANNEL:
         for first in range(op["start"], op["stop"], width):
             size = 0
             for member in range(width):
-                size = _gather(trace, _of_string(program, trace, first + member), member, size)
+                size = _gather(trace, of_string(program, trace, first + member), member, size)
             _close_channel(trace, index, size)
     else:
         return code == Op.APPLY
@@ -230,11 +255,11 @@ def trace_faults(program: Program, trace: Trace, detectors: int, halt: Bytes) ->
             alone = (detected if code == Op.DETECTOR else detectors + op["param"]) << 32 | 1
             for at in range(op["start"], op["stop"]):
                 bit = recorded - site(program, at)
-                trace.by_measurement[bit] = _xor(trace, trace.by_measurement[bit], alone)
+                trace.by_measurement[bit] = xor(trace, trace.by_measurement[bit], alone)
         elif not _undo_step(program, trace, op, index, recorded):
             return index
         index -= 1
     for row in range(FIRST_MAJORANA_ROW, len(trace.labels), 2):  # The stabilizers of the vacuum.
         second = trace.by_slot[slot(trace.labels, row + 1)] if row < program.first_qubit_row else 0
-        _add_fault(trace, COIN, _xor(trace, trace.by_slot[slot(trace.labels, row)], second))
+        add_fault(trace, COIN, xor(trace, trace.by_slot[slot(trace.labels, row)], second))
     return FINISHED
