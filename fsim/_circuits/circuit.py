@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from fsim._drawing.diagram import Diagram
     from fsim._encodings.encoding import Encoding
     from fsim._operators.operands import OperatorLike
+    from fsim._qec.flows.flow import Flow
+    from fsim._qec.m2d import MeasurementConverter
     from fsim._qec.noise_model import NoiseModel
     from fsim._qec.shortest_error import ShortestError
     from fsim._sampling.detector_sampler import DetectorSampler
@@ -655,6 +657,92 @@ class Circuit(ListingHolder):
         from fsim._sampling.detector_sampler import DetectorSampler
 
         return DetectorSampler(circuit_of(self._listing), seed, threads)
+
+    def compile_m2d_converter(self, *, skip_reference_sample: bool = False) -> "MeasurementConverter":
+        r"""A converter from measurement records, such as a device's, to detection events and observable flips.
+
+        Args:
+            skip_reference_sample: Compare with a record of zeros, and not with `reference_sample`. Nothing is then
+                simulated. That is right only if every detector and observable has the parity 0 without noise.
+
+        Raises:
+            NotSimulableError: No engine can find the reference record.
+
+        Examples:
+            >>> import fsim
+            >>> circuit = fsim.Circuit("ERROR(1) g0\nM 0 1\nDETECTOR rec[-2]\nDETECTOR rec[-1]")
+            >>> circuit.compile_m2d_converter().convert(measurements=circuit.compile_sampler().sample(1))
+            array([[ True, False]])
+        """
+        from fsim._qec.m2d import MeasurementConverter
+
+        return MeasurementConverter(circuit_of(self._listing), skip_reference_sample)
+
+    def has_flow(self, flow: "Flow | str | stim.Flow", *, unsigned: bool = False) -> bool:
+        r"""Whether the circuit, without its noise, turns a flow's input into its output for every state.
+
+        A flow may name sites that the circuit never touches. An odd step acts on those too: `APPLY g0` negates every
+        other Majorana.
+
+        Args:
+            flow: A `Flow`, or its text.
+            unsigned: Also accept the flow if it holds with the opposite sign.
+
+        Raises:
+            ValueError: The flow is malformed, or names a bit that the circuit does not have.
+            NotSimulableError: The flow's string meets a gate that is no Clifford, and does not commute with it.
+
+        Examples:
+            >>> import fsim
+            >>> circuit = fsim.Circuit("M g1*g2")
+            >>> circuit.has_flow("g0*g1*g2 -> g0 xor rec[-1]"), circuit.has_flow("g0*g1 -> g0*g1")
+            (True, False)
+        """
+        return self.has_all_flows([flow], unsigned=unsigned)
+
+    def has_all_flows(self, flows: "Iterable[Flow | str | stim.Flow]", *, unsigned: bool = False) -> bool:
+        """Whether `has_flow` holds for each of some flows. One pass through the circuit serves them all.
+
+        Args:
+            flows: Each is a `Flow`, or its text.
+            unsigned: Also accept a flow if it holds with the opposite sign.
+
+        Examples:
+            >>> import fsim
+            >>> fsim.Circuit("BRAID g0 g1").has_all_flows(["g0 -> -g1", "g1 -> g0"])
+            True
+        """
+        from fsim._qec.flows.checking import has_all_flows
+        from fsim._qec.flows.flow import Flow
+
+        if isinstance(flows, str | Flow):
+            raise TypeError("has_all_flows takes a list of flows. For one, use has_flow.")
+        given = list(flows)
+        if any(flow is None for flow in given):
+            raise TypeError("A flow is a Flow or its text, not None.")
+        return has_all_flows(self._listing, [Flow(flow) for flow in given], unsigned)
+
+    def flow_generators(self) -> "list[Flow]":
+        r"""Independent flows whose products are all the flows on the circuit's own modes and qubits.
+
+        Noise is ignored. Signs are included, and bits are counted from the start of the record. Flows that have an
+        input come first.
+
+        Raises:
+            NotSimulableError: A gate that is no Clifford does not commute with a flow of the steps after it.
+
+        Examples:
+            >>> import fsim
+            >>> for flow in fsim.Circuit("M g1*g2").flow_generators():
+            ...     print(flow)
+            g0 -> g0
+            g1*g2 -> rec[0]
+            g3 -> g3
+            1 -> g1*g2 xor rec[0]
+        """
+        from fsim._qec.flows.generators import flow_generators
+
+        return flow_generators(self._listing)
 
     def diagram(
         self, type: str = "text", *, max_sites: int = 32, max_columns: int = 60, max_width: int = 80

@@ -11,6 +11,7 @@ from fsim._cli.commands import (
     error_rate,
     errors,
     generating,
+    m2d,
     sampling,
     showing,
     tapering,
@@ -51,6 +52,7 @@ def build_parser() -> Parser:
 
     for module in (
         sampling,
+        m2d,
         errors,
         generating,
         comparing,
