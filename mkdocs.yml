@@ -67,6 +67,8 @@ nav:
       - Draw a circuit: drawing.md
       - Shots and probabilities: sampling.md
       - Find detectors and distances: detectors.md
+      - Prove what a circuit does: flows.md
+      - Convert measured records: records.md
       - Run a campaign: campaigns.md
       - Rare logical errors: rare-errors.md
       - Bring a circuit in: importing.md

@@ -41,6 +41,8 @@ if TYPE_CHECKING:
     from fsim._operators.operators import QubitOperator as QubitOperator
     from fsim._operators.propagation.propagate import Propagation as Propagation
     from fsim._operators.propagation.propagate import propagate as propagate
+    from fsim._qec.flows.flow import Flow as Flow
+    from fsim._qec.m2d import MeasurementConverter as MeasurementConverter
     from fsim._qec.noise_model import NoiseModel as NoiseModel
     from fsim._qec.shortest_error import ShortestError as ShortestError
     from fsim._rare_errors.error_rate import logical_error_rate as logical_error_rate
@@ -72,6 +74,8 @@ _HOMES = {
     "_operators.operators": ("FermionOperator", "MajoranaOperator", "QubitOperator"),
     "_operators.propagation.propagate": ("Propagation", "propagate"),
     "_codes.code": ("Code",),
+    "_qec.flows.flow": ("Flow",),
+    "_qec.m2d": ("MeasurementConverter",),
     "_qec.noise_model": ("NoiseModel",),
     "_qec.shortest_error": ("ShortestError",),
     "_rare_errors.error_rate": ("logical_error_rate",),

@@ -10,7 +10,14 @@ import pytest
 import fsim
 
 # Functions make these, so users never see the parameters of their constructors.
-MADE_BY_FUNCTIONS = {"DetectorSampler", "Diagram", "MeasurementSampler", "Propagation", "Tapering"}
+MADE_BY_FUNCTIONS = {
+    "DetectorSampler",
+    "Diagram",
+    "MeasurementConverter",
+    "MeasurementSampler",
+    "Propagation",
+    "Tapering",
+}
 
 
 def members_of(cls):

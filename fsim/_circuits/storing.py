@@ -17,6 +17,7 @@ def data_of_listing(listing: Listing) -> Data:
         "file": listing.source.name,
         "file_lines": listing.source.lines,
         **({"joins": list(joins.values())} if (joins := listing.source.joins) else {}),
+        **({} if listing.source.pad is None else {"pad": listing.source.pad}),
     }
 
 
@@ -29,5 +30,7 @@ def listing_of_data(data: Data) -> Listing:
         codes[stored] = BY_NAME[name].code
     columns = {name: data[name] for name in _COLUMNS}
     joins = {lines[0]: lines for lines in data.get("joins", ())}
-    listing = Listing(**columns, source=Source(data["file"], data["file_lines"], joins=joins))
+    listing = Listing(
+        **columns, source=Source(data["file"], data["file_lines"], joins=joins, pad=data.get("pad"))
+    )
     return validated(listing._replace(gates=codes[listing.gates]), ANY_RECORD)

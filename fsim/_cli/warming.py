@@ -1,7 +1,9 @@
 """Small jobs that between them call every kernel, with every type of argument that it meets."""
 
 import os
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -131,6 +133,20 @@ def _rare_errors() -> None:
         fsim.logical_error_rate(f"ERROR(0.1) g0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]\n{more}", timeout=None)
 
 
+def _flows() -> None:
+    circuit = fsim.Circuit(_STABILIZER + _READOUT + "DETECTOR rec[-1]")
+    circuit.flow_generators()
+    converter = circuit.compile_m2d_converter()
+    with tempfile.TemporaryDirectory() as folder:
+        for name, shot in (("r8", b"\x03"), ("hits", b"0\n")):
+            Path(folder, name).write_bytes(shot)
+            converter.convert_file(
+                measurements_filepath=Path(folder, name),
+                measurements_format=name,
+                detection_events_filepath=os.devnull,
+            )
+
+
 def _comparing() -> None:
     fsim.crosscheck("ERROR(0.1) g0\n" + _READOUT, shots=100)
 
@@ -153,6 +169,7 @@ EXERCISES: dict[str, Callable[[], None]] = {
     "circuits from matrices": _building,
     "codes": _codes,
     "rare errors": _rare_errors,
+    "flows and records": _flows,
     "comparisons": _comparing,
     "generated circuits": _generating,
 }

@@ -65,6 +65,7 @@ class Source(NamedTuple):
     origins: Integers | None = None
     # stim joins neighbouring lines of one gate. By the first of those lines: the line of each group of targets.
     joins: Mapping[int, list[int]] = {}
+    pad: int | None = None  # The qubit that stands in |0> for the fixed bits of stim's MPAD, if there is one.
 
     def place(self, line: int) -> str:
         if self.origins is not None and line <= len(self.origins) and self.origins[line - 1]:
@@ -74,11 +75,11 @@ class Source(NamedTuple):
     def after_change(self, lines: Integers) -> "Source":
         """The source once the instructions that have these line numbers are numbered as they print."""
         if not self.name:
-            return Source()
+            return Source(pad=self.pad)
         if self.origins is None:
-            return Source(self.name, origins=np.where(lines <= self.lines, lines, 0))
+            return Source(self.name, origins=np.where(lines <= self.lines, lines, 0), pad=self.pad)
         origins = np.append(self.origins, 0)
-        return Source(self.name, origins=origins[np.minimum(lines, len(origins)) - 1])
+        return Source(self.name, origins=origins[np.minimum(lines, len(origins)) - 1], pad=self.pad)
 
 
 class Listing(NamedTuple):

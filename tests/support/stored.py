@@ -120,6 +120,8 @@ VALUES = {
     "tapering_of_qubits": lambda: fsim.taper("1 [X0 X1] + 0.5 [Y0 Y1] + 2 [X2 Z3]", sector=[1, -1, -1, 1]),
     "task": lambda: fsim.Task(fsim.generated("kitaev_chain"), {"d": 3, "p": [0.001]}),
     "crosscheck_report": lambda: fsim.crosscheck("BRAID g1 g2\nERROR(0.1) g0\nM 0 1", seed=1),
+    "flow": lambda: fsim.Flow("g1*g0 -> g2*X0 xor rec[-1] xor rec[0] xor obs[1]"),
+    "converter": lambda: fsim.generated("kitaev_chain").compile_m2d_converter(),
     "shot_counts": lambda: fsim.generated("kitaev_chain", noise=0.1).compile_detector_sampler(1).count(99),
     "encoding": lambda: fsim.Encoding(["Y0", "X0", "Z0*X1", "-Z0*Y1"]),
     "encoding_on_lattice": lambda: fsim.Encoding.on_lattice("derby_klassen", 4, 2, 2, periodic=True),

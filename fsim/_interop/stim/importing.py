@@ -155,6 +155,7 @@ class Importer:
         self.depth, self.has_sweep_bits = 0, False
         self.tagged: dict[str, None] = {}  # The names that had a user's tag, each with its tag, in order.
         self._constant = f"q{num_qubits}"  # A qubit that stays in |0>, for bits with a fixed value.
+        self._pad: int | None = None  # Its index, once it is used.
         self._chain: list[tuple[float, MajoranaString]] = []
         self._chain_line, self._had_chain = 0, False
 
@@ -180,6 +181,8 @@ class Importer:
             yield f"M{written} {' '.join(_product(_MEASURED[name], group) for group in groups)}"
         elif name in ("MPP", "MPAD"):
             strings = [_multiplied(g) if name == "MPP" else string_from(2 * g[0].value) for g in groups]
+            if not all(string.weight for string in strings):
+                self._pad = self._num_qubits
             yield f"M{written} {' '.join(map(_target_text, strings)).replace('I', self._constant)}"
         elif name in ("SPP", "SPP_DAG"):
             yield f"ROT({'-' * (name == 'SPP')}pi/4) {' '.join(_axes(groups))}"
@@ -298,9 +301,9 @@ class Importer:
         if listing.totals.qubits < self._num_qubits:
             listing = parse("\n".join([*lines, f"ROT(0) q{self._num_qubits - 1}"]), earlier=ANY_RECORD)
         if not self._is_marked:
-            return listing.as_printed()
+            return listing._replace(source=Source(pad=self._pad)).as_printed()
         read = np.array([*origins, self._line])[listing.lines - 1]
-        return listing._replace(lines=read, source=source._replace(joins=self._joins))
+        return listing._replace(lines=read, source=source._replace(joins=self._joins, pad=self._pad))
 
 
 def import_circuit(circuit: stim.Circuit, source: Source | None = None) -> Listing:
