@@ -13,7 +13,7 @@ from itertools import chain
 
 from fsim._algebra.pauli_index import PauliIndex
 from fsim._algebra.pauli_masks import NO_VARIABLES, Pauli, Sign, is_negative, sign_of
-from fsim._base.bit_sets import bits_of
+from fsim._base.bit_sets import Echelon, bits_of
 from fsim._base.memory import require_memory
 from fsim._engines.near_clifford import mirror_kernel
 from fsim._engines.near_clifford.backlog import Backlog, Item, Page, bytes_a_rotation
@@ -27,6 +27,8 @@ _MIRROR, _MEASUREMENT, _FEEDBACK = map(
 # Past this many waiting events, and 8 for each mirror qubit, the older half goes. That keeps the work linear.
 _MOST_WAITING = 4096
 _SPARE_NUMBERS = 256
+# Only so many measurements are compared by the width that they leave, and only those that need few rotations.
+_MOST_RIVALS, _MOST_ROTATIONS_OF_A_RIVAL = 8, 32
 NARROW = 20  # The amplitudes of so many columns are cheap for one shot.
 
 
@@ -38,7 +40,7 @@ def _axis(string: Pauli) -> tuple[int, ...]:
 class Agenda:
     """Items are numbered in the order of the circuit, and sets of them are masks.
 
-    With a `lookahead`, so many measurements may wait too, and the one that needs the fewest rotations runs first.
+    With a `lookahead`, so many measurements may wait too, and one that widens the state little runs first.
     Rotations that nothing needs are run to make room only if no vector grows beyond the width `narrow`.
     """
 
@@ -198,16 +200,33 @@ class Agenda:
         else:
             self._remove(number)
 
-    def _run_cheapest_measurement(self) -> None:
+    def _widening(self, number: int) -> int:
+        """One more than the number of active columns that a measurement and its rotations would add.
+
+        Each of them whose X on the dormant columns is no sum of the others' adds one. The measurement then takes one away.
+        """
+        items, span = self._needs[number] & self._rotations & self._waiting | 1 << number, Echelon()
+        return sum(
+            span.independent(self.basis.dormant_xs(self._items[item].string)) for item in bits_of(items)
+        )
+
+    def _cheapest_measurement(self) -> int:
+        """Of the few that need no other measurement and the fewest rotations, the one that leaves the state narrowest."""
         measurements, rotations = self._measurements & self._waiting, self._rotations & self._waiting
-        best, fewest = -1, self._count
+        counts = []
         for number in self._number_of_key.values():
             needs = self._needs[number]
-            if not needs & measurements and (count := (needs & rotations).bit_count()) < fewest:
-                best, fewest = number, count
-                if not count:
-                    break
-        self._run(self._needs[best] | 1 << best)
+            if not needs & measurements:
+                if not (count := (needs & rotations).bit_count()):
+                    return number
+                counts.append((count, number))
+        counts.sort()
+        rivals = [number for count, number in counts[:_MOST_RIVALS] if count <= _MOST_ROTATIONS_OF_A_RIVAL]
+        return min(rivals, key=self._widening) if len(rivals) > 1 else counts[0][1]
+
+    def _run_cheapest_measurement(self) -> None:
+        number = self._cheapest_measurement()
+        self._run(self._needs[number] | 1 << number)
 
     def _is_full(self) -> bool:
         return len(self._items) > _MOST_WAITING + 8 * len(self.basis.xs.strings)

@@ -74,6 +74,10 @@ class Basis:
         """The masks of the columns on which a string has X, and Z."""
         return self.zs.index.anticommuting(string), self.xs.index.anticommuting(string)
 
+    def dormant_xs(self, string: Pauli) -> int:
+        """The mask of the dormant columns on which a string has X."""
+        return self.zs.index.anticommuting(string) & ~self.active
+
     def is_determined(self, string: Pauli) -> bool:
         x, z = self.columns_of(string)
         return not x and not z & self.active

@@ -1,4 +1,4 @@
-"""Choose the order of the measurements: that of the circuit, or always the one that needs the fewest rotations."""
+"""Choose the order of the measurements: that of the circuit, or always one that widens the state little."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from fsim._engines.near_clifford.vectors import TooWide
 from fsim._engines.near_clifford.width import run_within_memory
 from fsim._sampling.near_clifford.recording import Recording
 
-LOOKAHEAD = 256  # How many measurements may wait, while others that need fewer rotations go first.
+LOOKAHEAD = 256  # How many measurements may wait, while others that are cheaper go first.
 PLAN_NARROW = 10  # Up to this width, a plan may run rotations before any measurement needs them.
 _WORTH_REORDERING = 5  # Below this width, measurements keep their order.
 
