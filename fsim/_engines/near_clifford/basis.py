@@ -15,7 +15,16 @@ Z1. Otherwise a chain of such measurements would leave Zj as a product of j stab
 import math
 
 from fsim._algebra.pauli_index import LONG, Landmarks, PauliIndex, take_nearest
-from fsim._algebra.pauli_masks import IMAGINARY_UNIT, MINUS, NO_VARIABLES, PLUS, Pauli, Sign, sign_of
+from fsim._algebra.pauli_masks import (
+    IMAGINARY_UNIT,
+    MINUS,
+    NO_VARIABLES,
+    PLUS,
+    Pauli,
+    Sign,
+    product_of,
+    sign_of,
+)
 from fsim._base.bit_sets import bits_of
 from fsim._base.turns import TOLERANCE_RADIANS
 from fsim._engines.near_clifford.vectors import Angles, Vectors
@@ -84,15 +93,11 @@ class Basis:
 
     def _stabilizer(self, dormant: int) -> Pauli:
         """The product of the Zs of a mask of dormant columns."""
-        is_long, product, missing = dormant.bit_count() > LONG, PLUS, dormant
-        if is_long:
-            mask, product, others = take_nearest(self._products, dormant, PLUS)
-            missing ^= mask
-        for column in bits_of(missing):
-            product = product.times(self.zs.strings[column])
-        if is_long:
-            product = self.vectors.shortened(product)
-            self._products = *others, (dormant, product)
+        if dormant.bit_count() <= LONG:
+            return product_of(PLUS, self.zs.strings, dormant)
+        mask, product, others = take_nearest(self._products, dormant, PLUS)
+        product = self.vectors.shortened(product_of(product, self.zs.strings, mask ^ dormant))
+        self._products = *others, (dormant, product)
         return product
 
     def _reduced(self, string: Pauli, x: int, z: int) -> tuple[Pauli, int]:
@@ -106,16 +111,16 @@ class Basis:
     def on_active(self, string: Pauli, x: int, z: int) -> Pauli:
         """A string with these columns, none of its X dormant, as a signed string on the active columns."""
         # The string is s X^x Z^z. Multiplying by Z^z and then by X^x leaves s.
-        if dormant := z & ~self.active:
-            string = string.times(self._stabilizer(dormant))
-        for column in bits_of(z ^ dormant):
-            string = string.times(self.zs.strings[column])
-        for column in bits_of(x):
-            string = string.times(self.xs.strings[column])
-        return Pauli(x, z & self.active, string.power, string.parity)
+        active = z & self.active
+        if z.bit_count() > LONG:
+            string, z = string.times(self._stabilizer(z ^ active)), active
+        string = product_of(product_of(string, self.zs.strings, z), self.xs.strings, x)
+        return Pauli(x, active, string.power, string.parity)
 
     def _multiply(self, xs: int, zs: int, factor: Pauli) -> None:
         """Multiply the X of one mask of columns, and the Z of another, from the left."""
+        if not xs and not zs:
+            return
         shortened = self.vectors.shortened
         for generators, columns in ((self.xs, xs & self.active), (self.zs, zs)):
             for column in bits_of(columns):
@@ -152,11 +157,14 @@ class Basis:
         """If a string has X on a dormant column, make it the X of a new active one. It keeps its sign."""
         x, z = self.columns_of(string)
         if x & ~self.active:
-            (string, z), column = self._reduced(string, x, z), self._dormant_pivot(x)
-            self._isolate(x, z, column, self.zs.strings[column])
-            self.xs.replace(column, string)
-            self.active |= 1 << column
-            self.vectors.activate(column)
+            self._activate(string, x, z)
+
+    def _activate(self, string: Pauli, x: int, z: int) -> None:
+        (string, z), column = self._reduced(string, x, z), self._dormant_pivot(x)
+        self._isolate(x, z, column, self.zs.strings[column])
+        self.xs.replace(column, string)
+        self.active |= 1 << column
+        self.vectors.activate(column)
 
     def apply(self, string: Pauli, bit: Sign) -> None:
         """Apply a string where a bit is 1."""
@@ -186,8 +194,10 @@ class Basis:
             first = next(iter(left))
             string = string.times(Pauli(0, 0, 0, first))
             left = {parity ^ first: angle for parity, angle in left.items()}
-        self.activate(string)
         x, z = self.columns_of(string)
+        if x & ~self.active:
+            self._activate(string, x, z)
+            x, z = self.columns_of(string)
         if x or z & self.active:
             self.vectors.rotate(self.on_active(string, x, z), left)
 

@@ -39,10 +39,12 @@ class Component:
 
     def masks(self, string: Pauli) -> tuple[int, int]:
         """A string on columns, as masks of the index."""
-        x = z = 0
+        x, z, xs, zs = 0, 0, string.x, string.z
         for bit, column in enumerate(self.columns):
-            x |= (string.x >> column & 1) << bit
-            z |= (string.z >> column & 1) << bit
+            if xs & (mask := 1 << column):
+                x |= 1 << bit
+            if zs & mask:
+                z |= 1 << bit
         return x, z
 
 
@@ -70,7 +72,7 @@ class Vectors:
     def distinct(self, columns: int | None = None) -> list[Component]:
         """The components that hold a mask of columns, or all of them."""
         wanted = self.components if columns is None else bits_of(columns)
-        return list(dict.fromkeys(self.components[column] for column in wanted))
+        return list(dict.fromkeys(map(self.components.__getitem__, wanted)))
 
     def width(self) -> int:
         return max((len(component.columns) for component in self.components.values()), default=0)
@@ -87,7 +89,11 @@ class Vectors:
 
     def gather(self, columns: int) -> Component:
         """Join the components that hold a mask of columns. The widest keeps the low bits of the index."""
-        *others, widest = sorted(self.distinct(columns), key=lambda component: len(component.columns))
+        found = self.distinct(columns)
+        if len(found) == 1:
+            self.note_width(len(found[0].columns))
+            return found[0]
+        *others, widest = sorted(found, key=lambda component: len(component.columns))
         self.note_width(len(widest.columns) + sum(len(other.columns) for other in others))
         for other in others:
             self.join(widest, other)

@@ -13,6 +13,7 @@ a value from a vector that is still in use. Shots are grouped afresh for each ta
 each cost 20 runs and not 1,024.
 """
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -39,7 +40,7 @@ def with_unknown_signs(events: Iterable[Event], variables: Iterable[int]) -> Ite
         yield event
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Task:
     vectors: int = 0  # How many are in use. With none it is finished, and later steps only read its values.
     merged_into: "Task | None" = None
@@ -53,7 +54,7 @@ class Task:
         return root
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Vector:
     """Stands for a vector of amplitudes. It has 2^peak of them at most."""
 
@@ -62,7 +63,7 @@ class Vector:
     start: Complexes | None = None  # Its first amplitudes, unless those are |0>.
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Step:
     """As in `branching_kernel`. It meets 2^width amplitudes. A rotation's angle is the sum of its signed `terms`."""
 
@@ -83,8 +84,8 @@ class Recording(Vectors):
         super().__init__()
         self.steps: list[Step] = []
         self.first_coin, self.coins = first_coin, 0
-        # The rotations since the last new value, with their strings on columns.
-        self._recent: list[tuple[Pauli, Step]] = []
+        # The rotations since the last new value, with the x and z of their strings on columns.
+        self._recent: deque[tuple[int, int, Step]] = deque(maxlen=_FUSION_REACH)
 
     @staticmethod
     def _merge(task: Task, other: Task) -> None:
@@ -130,10 +131,11 @@ class Recording(Vectors):
 
     def _fusing_with(self, string: Pauli) -> Step | None:
         """An earlier rotation about the same axis, if all that came between commutes with it."""
-        for earlier, step in self._recent[: -_FUSION_REACH - 1 : -1]:
-            if earlier.x == string.x and earlier.z == string.z:
+        x, z = string.x, string.z
+        for its_x, its_z, step in reversed(self._recent):
+            if its_x == x and its_z == z:
                 return step
-            if earlier.anticommutes(string):
+            if (its_x & z ^ its_z & x).bit_count() & 1:
                 break
         return None
 
@@ -144,10 +146,11 @@ class Recording(Vectors):
             vector, width = component.content, len(component.columns)
             step = Step(ROTATE, vector.task, vector, None, width, *component.masks(string))
             self.steps.append(step)
-            self._recent.append((string, step))
+            self._recent.append((string.x, string.z, step))
         for parity, angle in angles.items():
-            step.terms.append((sign.times(Pauli(0, 0, 0, parity)), angle))
-            self._take_in_sources(step.task, step.terms[-1][0])
+            term = sign.times(Pauli(0, 0, 0, parity)) if parity else sign
+            step.terms.append((term, angle))
+            self._take_in_sources(step.task, term)
 
     def collapse(self, component: Component, x: int, z: int, sign: Sign, draw: float) -> Sign:
         vector = component.content

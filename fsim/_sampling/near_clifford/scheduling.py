@@ -22,9 +22,15 @@ class Schedule(NamedTuple):
 
 
 def fitting_schedules(
-    start: Agenda, events: Callable[[], Iterable[Event]], new_recording: Callable[[], Recording]
+    start: Agenda,
+    events: Callable[[], Iterable[Event]],
+    new_recording: Callable[[], Recording],
+    will_do: Callable[[Recording], bool] = lambda _: False,
 ) -> list[Schedule]:
-    """The schedules of some events that follow a state, the cheapest first. Raises TooWide if none fits."""
+    """The schedules of some events that follow a state, the cheapest first. Raises TooWide if none fits.
+
+    No other order is tried if that of the circuit is narrow, or if its recording `will_do`.
+    """
     schedules, errors = [], []
     for lookahead in (0, LOOKAHEAD):
         recording = new_recording()
@@ -37,7 +43,7 @@ def fitting_schedules(
             errors.append(error)
             continue
         schedules.append(Schedule(recording, agenda.outcomes, not lookahead))
-        if recording.peak < _WORTH_REORDERING:
+        if recording.peak < _WORTH_REORDERING or will_do(recording):
             break
     if not schedules:
         raise min(errors, key=lambda error: error.width)

@@ -11,6 +11,7 @@ Records whose bits have agreed so far share the work, as shots with one history 
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -31,6 +32,7 @@ from fsim._sampling.outcomes.law import UnrecordedOutcome, add_chosen_rows
 
 # In place of its draw, a measurement has the number of its bit in the record, or this if it has none.
 UNRECORDED = -1
+_AMPLITUDES_A_PLANNED_STEP = 1 << 16  # Working on so many takes about as long as planning one step.
 
 
 class _Given(Recording):
@@ -76,10 +78,17 @@ def _is_sound(schedule: Schedule) -> bool:
     return schedule.is_in_order or (recording.lost_coin is None and not recording.unrecorded)
 
 
+def _is_quick(recording: Recording, records: int) -> bool:
+    """Whether a recording needs no unrecorded outcome, and weighs so many records sooner than another could be made."""
+    assert isinstance(recording, _Given)
+    is_plain = recording.lost_coin is None and not recording.unrecorded
+    return is_plain and records * recording.work < _AMPLITUDES_A_PLANNED_STEP * len(recording.steps)
+
+
 class Weighing:
     """Bit `bits[j]` of a record, XORed with `flips[j]`, is what the measurement with the key `keys[j]` adds to it.
 
-    Raises TooWide or UnrecordedOutcome.
+    The plan suits about so many `records`. Raises TooWide or UnrecordedOutcome.
     """
 
     def __init__(
@@ -89,8 +98,9 @@ class Weighing:
         bits: list[int],
         keys: list[int],
         flips: list[int],
+        records: int,
     ) -> None:
-        schedules = fitting_schedules(start, events, _Given)
+        schedules = fitting_schedules(start, events, _Given, partial(_is_quick, records=records))
         schedule = next(filter(_is_sound, schedules), schedules[0])
         self._recording = recording = _recording_of(schedule)
         if recording.lost_coin is not None:

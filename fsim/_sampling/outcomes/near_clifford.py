@@ -55,7 +55,9 @@ def logarithms_of_circuit(plan: Plan, records: Bools) -> Floats:
 
     bits, keys = mirroring.open_bits()
     try:
-        weighing = Weighing(start, events, bits.tolist(), keys.tolist(), shot.record[bits].tolist())
+        weighing = Weighing(
+            start, events, bits.tolist(), keys.tolist(), shot.record[bits].tolist(), len(records)
+        )
     except TooWide as error:
         raise width_refusal(error, plan.listing, program, plan.candidate.clash) from None
     fixed = np.delete(np.arange(len(shot.record)), bits)  # Such as the bit of a herald that never strikes.
@@ -84,7 +86,9 @@ class NearCliffordStrings(Law):
     def logarithms(self, records: Bools) -> Floats:
         basis, free, bound = self._relations[:3]
         with answering():
-            weighing = Weighing(self._start, self._events, bound.tolist(), bound.tolist(), self._flips)
+            weighing = Weighing(
+                self._start, self._events, bound.tolist(), bound.tolist(), self._flips, len(records)
+            )
         of_products = gf2.unpack(less_span(gf2.pack(records), basis, free), self._columns)
         return weighing.logarithms(of_products) - len(free)
 
