@@ -194,7 +194,7 @@ WORKLOADS = [
     ),
     Workload(
         "coherent noise, d = 5",
-        lambda quick: records_contest(coherent_surface_code(5, 5), _shots(quick, 20_000), 2),
+        lambda quick: records_contest(coherent_surface_code(5, 5), _shots(quick, 20_000), 3),
         ["clifft"],
     ),
     Workload(

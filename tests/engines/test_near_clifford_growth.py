@@ -10,10 +10,18 @@ import pytest
 from hypothesis import given, settings
 
 import fsim
-from benchmarks.near_clifford import idling_qubit, lossy_modes, measured_brickwork, simulator_with_record
+from benchmarks.near_clifford import (
+    coherent_surface_code,
+    idling_qubit,
+    lossy_modes,
+    measured_brickwork,
+    quantum_volume,
+    simulator_with_record,
+)
 from fsim._algebra import pauli_index
 from fsim._algebra.pauli_masks import Pauli
 from fsim._engines.near_clifford import agenda, basis, mirror
+from fsim._sampling.near_clifford import weighing
 from tests.engines.test_near_clifford import EVERYTHING, NO_HIDDEN_BITS, any_circuit
 from tests.support import dense
 from tests.support.checks import assert_follows, assert_rates
@@ -157,3 +165,25 @@ def test_long_strings_keep_their_signs_through_rounds_of_loss():
     text = "H q0\n" + pair.replace("0 1", sites(modes))
     shots = fsim.Circuit(text).compile_sampler(seed=1).sample(400)
     assert_follows(shots.reshape(-1, 2), dense.distribution(pair))
+
+
+def test_a_plan_whose_strings_outgrow_the_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(mirror, "_BYTES_A_FACTOR", 1e18)
+    with pytest.raises(fsim.LimitError, match="strings have"):
+        fsim.Circuit(lossy_modes(20)).compile_sampler()
+
+
+def test_coherent_noise_is_planned_narrower_than_the_checks_of_a_round():
+    """In the order of the circuit, each of the 12 checks that see the rotations takes a column."""
+    assert fsim.Circuit.from_stim(coherent_surface_code(5, 5)).compile_sampler().active_width <= 10
+
+
+def test_only_many_records_repay_a_second_plan_and_both_weigh_alike(monkeypatch):
+    circuit, made = fsim.Circuit.from_stim(quantum_volume(6)), []
+    records = circuit.compile_sampler(seed=1).sample(3)
+    monkeypatch.setattr(weighing._Given, "load", lambda self, vectors: made.append(self))
+    quick = circuit.probability(records)
+    assert len(made) == 1
+    monkeypatch.setattr(weighing, "_AMPLITUDES_A_PLANNED_STEP", 0)
+    np.testing.assert_allclose(circuit.probability(records), quick, rtol=1e-9)
+    assert len(made) == 3

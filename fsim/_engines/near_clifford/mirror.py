@@ -22,6 +22,7 @@ MIRRORED_OPS = Coverage(
     ignores=_PARITIES,  # Its sampler works them out from the record.
 )
 _CHUNK_EVENTS = 512
+_BYTES_A_FACTOR = 20  # Of an event's string, in the copies that a sampler makes of it.
 _FEW_BITS = 4096
 _FEW_FACTORS = 64  # The string of an event with more is packed by numpy.
 
@@ -88,6 +89,20 @@ class Mirroring:
                 yield Chunk(mirror.events[:events].copy(), mirror.factors[:factors].copy())
         MIRRORED_OPS.require_finished(status, self._program.ops)
         tableau.note_mirrored(self.positions)
+
+    def all_chunks(self) -> list[Chunk]:
+        """Raises LimitError once the events' strings, whose lengths no program tells, would not fit in a plan."""
+        chunks, factors, checked = [], 0, 0
+        for chunk in self.chunks():
+            chunks.append(chunk)
+            factors += len(chunk.factors)
+            if factors > 1.25 * checked:
+                checked = factors
+                require_memory(
+                    _BYTES_A_FACTOR * factors,
+                    f"A near-Clifford plan whose strings have {factors:,} factors or more",
+                )
+        return chunks
 
     @property
     def positions(self) -> Integers:

@@ -41,7 +41,7 @@ class Planning:
         self._mirroring = Mirroring(
             plan.program, StabilizerState(plan.layout), np.zeros(0, np.int64), self._shot, skips_loss=False
         )
-        self._chunks, ops = list(self._mirroring.chunks()), unrolled(plan.program)
+        self._chunks, ops = self._mirroring.all_chunks(), unrolled(plan.program)
         self.stand_in = StandIn(plan, ops, self._chunks, len(self._mirroring.positions))
         self._variables = self.stand_in.sign_variables()
         try:

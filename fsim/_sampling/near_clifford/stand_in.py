@@ -75,15 +75,21 @@ def _event_strings(program: Program, chunk: Chunk, ops: Structs, layout: Layout)
     events, bounds = chunk.events, string_bounds(program)
     own, is_new = events["string"], events["kind"] == mirror_kernel.MIRROR
     factor_bounds = np.append(0, events["stop"])
+    factors = np.diff(factor_bounds)
     # A Clifford rotation about P times Y makes the Bell pair of a new mirror qubit. There A is X, so Z is added.
-    pool = np.concatenate([program.rows, layout.rows + chunk.factors, layout.rows + (chunk.factors | 1)])
-    factors, extra = len(program.rows) + factor_bounds, len(program.rows) + len(chunk.factors) + factor_bounds
+    pool = np.concatenate([program.rows, layout.rows + (chunk.factors[factor_bounds[:-1][is_new]] | 1)])
+    extra = len(program.rows) + bounds_of(is_new)
     after = own + 1 + ((events["kind"] == mirror_kernel.MEASUREMENT) & (ops["group"][events["visit"]] == 2))
-    starts = np.stack([bounds[own], factors[:-1], extra[:-1], bounds[own + 1]], axis=1)
-    stops = np.stack([bounds[own + 1], factors[1:], extra[:-1] + is_new, bounds[after]], axis=1)
-    lengths = stops - starts
+    starts = np.stack([bounds[own], extra[:-1], bounds[own + 1]], axis=1)
+    stops = np.stack([bounds[own + 1], extra[1:], bounds[after]], axis=1)
+    # The factors of A follow those of P. With fermions they can far outnumber the rest, so they get no indices.
+    lengths = np.insert(stops - starts, 1, factors, axis=1)
+    is_of_a = np.repeat(np.tile([False, True, False, False], len(events)), lengths.reshape(-1))
+    rows = np.empty(len(is_of_a), np.int32)
+    rows[is_of_a] = chunk.factors
+    rows += layout.rows
+    rows[~is_of_a] = pool[ranges(starts.reshape(-1), stops.reshape(-1))]
     lengths = np.stack([lengths[:, :3].sum(axis=1), lengths[:, 3]], axis=1)
-    rows = pool[ranges(starts.reshape(-1), stops.reshape(-1))]
     return program_of_strings(bounds_of(lengths.reshape(-1)), 0, rows, layout)
 
 

@@ -46,7 +46,7 @@ def logarithms_of_circuit(plan: Plan, records: Bools) -> Floats:
     blocks, within = np.divmod(np.arange(columns), 64 * LANE)
     positions = 64 * BLOCK * blocks + within
     mirroring = Mirroring(program, StabilizerState(plan.layout), positions, shot, skips_loss=True)
-    chunks, is_reset = list(mirroring.chunks()), (program.ops["code"] == Op.RESET).tolist()
+    chunks, is_reset = mirroring.all_chunks(), (program.ops["code"] == Op.RESET).tolist()
 
     def events() -> Iterator[Event]:
         for event in events_of(chunks, program):
