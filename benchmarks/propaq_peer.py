@@ -1,14 +1,17 @@
 """propaq's side of the propagation rows. It pins an older Qiskit, so it runs in an interpreter of its own.
 
-`python -m benchmarks.propaq_peer JOB` takes a quench and a form as JSON, and prints the seconds and the value.
+`python -m benchmarks.propaq_peer` prints propaq's version. Then it answers each line of its input, a quench and a form
+in JSON, with the seconds and the value.
 """
 
+import atexit
 import json
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,21 +21,36 @@ from benchmarks.hubbard import Quench
 FORMS = [f"{basis}, {precision}" for basis in ("Majorana", "Pauli") for precision in ("float64", "float32")]
 
 
-def _in_interpreter(*arguments: str) -> str:
-    command, root = [os.environ["FSIM_PROPAQ_PYTHON"], *arguments], Path(__file__).resolve().parent.parent
-    return subprocess.run(command, cwd=root, stdout=subprocess.PIPE, text=True, check=True).stdout
+@cache
+def _started() -> tuple[subprocess.Popen[str], str]:
+    python, root = os.environ["FSIM_PROPAQ_PYTHON"], Path(__file__).resolve().parent.parent
+    process = subprocess.Popen(
+        [python, "-m", "benchmarks.propaq_peer"],
+        cwd=root,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+    atexit.register(process.communicate)
+    return process, _answer(process)
+
+
+def _answer(process: subprocess.Popen[str]) -> Any:
+    if not (line := process.stdout.readline()):
+        raise RuntimeError(f"{process.args[0]} could not run propaq. Its own message stands above.")
+    return json.loads(line)
 
 
 def version() -> str | None:
     """That of propaq in the interpreter that $FSIM_PROPAQ_PYTHON names, or None if it names none."""
-    if not os.environ.get("FSIM_PROPAQ_PYTHON"):
-        return None
-    return _in_interpreter("-c", "from importlib.metadata import version; print(version('propaq'))").strip()
+    return _started()[1] if os.environ.get("FSIM_PROPAQ_PYTHON") else None
 
 
 def seconds_and_value(quench: Quench, form: str) -> tuple[float, float]:
-    """The clock leaves out the start of the process, the making of the circuit, and a small first call."""
-    seconds, value = json.loads(_in_interpreter("-m", "benchmarks.propaq_peer", json.dumps([quench, form])))
+    """The clock is in the other process, and leaves out the making of the circuit."""
+    process = _started()[0]
+    print(json.dumps([quench, form]), file=process.stdin, flush=True)
+    seconds, value = _answer(process)
     return seconds, value
 
 
@@ -74,13 +92,15 @@ def _prepared(quench: Quench, form: str) -> Callable[[], float]:
     return lambda: propagator.expectation_value(occupation, circuit, initial_state=start).expectation_value
 
 
-def _main(job: str) -> None:
-    fields, form = json.loads(job)
-    _prepared(Quench(*fields)._replace(steps=1), form)()
-    run, start = _prepared(Quench(*fields), form), time.perf_counter()
-    value = run()
-    print(json.dumps([time.perf_counter() - start, value]))
+def _serve() -> None:
+    import propaq
+
+    print(json.dumps(propaq.__version__), flush=True)
+    for fields, form in map(json.loads, sys.stdin):
+        run, start = _prepared(Quench(*fields), form), time.perf_counter()
+        value = run()
+        print(json.dumps([time.perf_counter() - start, value]), flush=True)
 
 
 if __name__ == "__main__":
-    _main(sys.argv[1])
+    _serve()
