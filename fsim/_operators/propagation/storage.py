@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsim._base.arrays import Bools, Floats, Integers, Structs, aligned_zeros
+from fsim._base.errors import LimitError
 from fsim._base.memory import require_memory
 from fsim._operators.propagation import pages, upkeep
 from fsim._operators.propagation.applying import Scratch
@@ -15,6 +16,7 @@ from fsim._operators.propagation.packed import ADVICE
 from fsim._operators.propagation.table import COUNTS, ODD_ROW, SHARD, Fields, Table
 from fsim._operators.propagation.team import Team
 
+_MOST_TERMS = 3 << 29  # Beyond this, too many terms would have the same hash.
 _FEWEST_BUCKETS = 1024
 _TERMS_IN_ONE_SHARD = 49152  # A table of no more than this is not cut up, and stays on one thread.
 _TERMS_IN_A_SHARD = 24576  # A larger one has shards of at most about this many.
@@ -37,7 +39,10 @@ class _Shape(NamedTuple):
         """For keys and columns, values, scratch, buckets, and the arrays that have an entry for each row."""
         shard = self.capacity * (16 * self.words + 8 + 9) + 4 * _buckets_for(self.capacity)
         size = self.shards * shard + 3000 * self.words
-        require_memory(size - freed, f"Propagating over {terms:,} strings", ADVICE)
+        work = f"Propagating over {terms:,} strings"
+        if terms > _MOST_TERMS:
+            raise LimitError(f"{work} passes the limit of {_MOST_TERMS:,}. {ADVICE}")
+        require_memory(size - freed, work, ADVICE)
 
 
 def _blank_shards(count: int) -> Structs:
