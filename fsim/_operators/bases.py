@@ -1,6 +1,11 @@
-"""Changes of basis: a mode's letters written in other letters."""
+"""Changes of basis: a mode's letters written in other letters.
 
-from collections.abc import Iterator
+Each letter that changes becomes a sum of two, so a term with k of them becomes 2^k strings. Many terms of a
+Hamiltonian become the same strings, with other weights: a†(0) a(1) and a(0) a†(1) do. Such terms have one *shape*.
+The strings are written and looked up once for each shape, and a term only adds its weights to them.
+"""
+
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +26,19 @@ from fsim._algebra.terms import (
     factor,
     filled,
 )
-from fsim._base.arrays import Complexes, Floats, Indices, Integers
+from fsim._base.arrays import Complexes, Floats, Indices, Integers, bounds_of
+from fsim._base.memory import require_memory
 from fsim._kernels.compiling import inlined, kernel
 from fsim._kernels.complex_numbers import times
 from fsim._operators.products import CHUNK, require_strings_within_limit
-from fsim._operators.summing import CANCELLED, positions, total
+from fsim._operators.summing import CANCELLED, RunningSum, add_at, positions
 
 _MOST_HOLES = 8  # A string with more than this is not expanded just to be tidied.
+# Each term counts as a shape of its own, unless there are this many strings, and this many for each term.
+_WORTH_GROUPING, _STRINGS_FOR_A_TERM = 1 << 11, 4
+_FIRST_ROOM = (
+    1 << 17
+)  # For strings. Those of different shapes may be alike, so any more is taken only as needed.
 
 
 class Substitution(NamedTuple):
@@ -111,45 +122,98 @@ def split_counts(terms: Terms, substitution: Substitution) -> Integers:
     return splits
 
 
-@inlined
-def _expand_term(
-    terms: Terms, term: int, substitution: Substitution, weights: Complexes, grid: Indices
-) -> None:
-    """Write the strings that one term becomes to `grid`, all of the term's length, with ONE for a lost factor.
-
-    Each factor that splits doubles the strings so far: the first half takes its first letter.
-    """
-    start, length = terms.bounds[term], terms.bounds[term + 1] - terms.bounds[term]
-    weights[0], made = terms.coefficients[term], 1
-    for position in range(length):
-        first = second = code = terms.factors[start + position]
-        rule, letter, choice = _rule(substitution, code), code & LETTER, made
-        if rule:
-            first = code - letter + substitution.letters[rule, letter, 0]
-            second = code - letter + substitution.letters[rule, letter, 1]
-            for string in range(made):
-                weights[made + string] = times(weights[string], substitution.weights[rule, letter, 1])
-                weights[string] = times(weights[string], substitution.weights[rule, letter, 0])
-            made *= 2
-        for string in range(len(weights)):
-            grid[np.uint64(string * length + position)] = second if string & choice else first
+@kernel
+def _write_shapes(terms: Terms, substitution: Substitution, factors: Indices) -> None:
+    """Of two neighbouring letters that split into the same two, such as a† and a, write the first for both."""
+    letters = substitution.letters
+    for at in range(len(factors)):
+        code = terms.factors[at]
+        rule, own, other = _rule(substitution, code), code & LETTER, code & LETTER & ~1
+        is_alike = (letters[rule, own, 0] == letters[rule, other, 0]) & (
+            letters[rule, own, 1] == letters[rule, other, 1]
+        )
+        factors[at] = code - (own - other) * (is_alike & (rule > 0))
 
 
 @kernel
-def _substitute(terms: Terms, substitution: Substitution, splits: Integers, out: Terms) -> int:
-    """Each term is expanded at the end of `out`, and then closed up over its factors that are ONE."""
+def _write_strings(shapes: Terms, substitution: Substitution, splits: Integers, out: Terms) -> None:
+    """Bit j of a string's number within its shape says which letter it has for the j-th factor that splits.
+
+    Each shape is expanded at the end of `out`, and then closed up over its factors that are ONE.
+    """
     count = end = 0
-    for term in range(len(splits)):
-        strings, length = 1 << splits[term], terms.bounds[term + 1] - terms.bounds[term]
+    for shape in range(len(splits)):
+        start, strings, choice = shapes.bounds[shape], 1 << splits[shape], 1
+        length = shapes.bounds[shape + 1] - start
         grid = out.factors[end : end + strings * length]
-        _expand_term(terms, term, substitution, out.coefficients[count : count + strings], grid)
+        for position in range(length):
+            first = second = code = shapes.factors[start + position]
+            rule, letter = _rule(substitution, code), code & LETTER
+            if rule:
+                first = code - letter + substitution.letters[rule, letter, 0]
+                second = code - letter + substitution.letters[rule, letter, 1]
+            for string in range(strings):
+                grid[np.uint64(string * length + position)] = second if string & choice else first
+            choice <<= rule > 0
         for string in range(strings):
             for at in range(string * length, (string + 1) * length):
                 code = out.factors[np.uint64(end)] = grid[np.uint64(at)]
                 end += code & LETTER != ONE
             count += 1
-            out.bounds[count] = end
-    return count
+            out.bounds[count], out.coefficients[count - 1] = end, 0
+
+
+@kernel
+def _add_weights(
+    terms: Terms,
+    substitution: Substitution,
+    firsts: Integers,
+    found: Indices,
+    tallies: tuple[Complexes, Floats],
+    weights: Complexes,
+) -> None:
+    """The strings of term t stand in the sum at the positions from found[firsts[t]] on. `weights` is scratch."""
+    for term in range(len(firsts)):
+        weights[0], made = terms.coefficients[term], 1
+        for at in range(terms.bounds[term], terms.bounds[term + 1]):
+            rule, letter = _rule(substitution, terms.factors[at]), terms.factors[at] & LETTER
+            if rule:
+                first, second = substitution.weights[rule, letter, 0], substitution.weights[rule, letter, 1]
+                for string in range(made):
+                    weight = weights[string]
+                    weights[string], weights[np.uint64(made + string)] = (
+                        times(weight, first),
+                        times(weight, second),
+                    )
+                made *= 2
+        for string in range(made):
+            add_at(tallies[0], tallies[1], found[np.uint64(firsts[term] + string)], weights[string])
+
+
+def _shapes_of(terms: Terms, substitution: Substitution) -> tuple[Terms, Integers]:
+    """The distinct shapes, and which of them each term has."""
+    shapes, factors = RunningSum(terms.size, len(terms.factors)), np.empty(len(terms.factors), np.int32)
+    _write_shapes(terms, substitution, factors)
+    which = shapes.add(terms._replace(factors=factors))
+    return shapes.strings(), which
+
+
+def _enter_strings(
+    shapes: Terms, substitution: Substitution, splits: Integers, firsts: Integers, running: RunningSum
+) -> Indices:
+    """Give the sum the strings of the shapes, with no weight, and return where they stand."""
+    require_memory(4 * int(firsts[-1]), f"An expansion into {firsts[-1]:,} strings")
+    found = np.empty(firsts[-1], np.int32)
+    # np.unique would import numpy.ma, which takes longer than a small expansion.
+    cuts = sorted(
+        {*firsts[1:].searchsorted(np.arange(0, len(found), CHUNK), side="right").tolist(), shapes.size}
+    )
+    for start, stop in pairwise(cuts):
+        part, made = shapes.part(start, stop), 1 << splits[start:stop]
+        out = blank_terms(firsts[stop] - firsts[start], int(made @ part.lengths()))
+        _write_strings(part, substitution, splits[start:stop], out)
+        found[firsts[start] : firsts[stop]] = running.add(filled(out, out.size))
+    return found
 
 
 def substituted(terms: Terms, substitution: Substitution) -> Terms:
@@ -162,16 +226,17 @@ def substituted(terms: Terms, substitution: Substitution) -> Terms:
     require_strings_within_limit(
         strings, len(terms.factors) / terms.size, max(counts.max(), strings / 8), "This expansion"
     )
-    # np.unique would import numpy.ma, which takes longer than a small expansion.
-    cuts = sorted(set(np.searchsorted(counts.cumsum(), np.arange(0, strings, CHUNK), side="right").tolist()))
-
-    def chunks() -> Iterator[Terms]:
-        for start, stop in zip(cuts, [*cuts[1:], terms.size], strict=True):
-            part, made = terms.part(start, stop), 1 << splits[start:stop]
-            out = blank_terms(made.sum(), int(made @ part.lengths()))
-            yield filled(out, _substitute(part, substitution, splits[start:stop], out))
-
-    return total(chunks())
+    shapes, which = terms, np.arange(terms.size)
+    if strings >= max(_WORTH_GROUPING, _STRINGS_FOR_A_TERM * terms.size):
+        shapes, which = _shapes_of(terms, substitution)
+        splits = split_counts(shapes, substitution)
+    firsts = bounds_of(1 << splits)
+    room = min(int(firsts[-1]), _FIRST_ROOM)
+    running = RunningSum(room, room * int((1 << splits) @ shapes.lengths()) // int(firsts[-1]))
+    found = _enter_strings(shapes, substitution, splits, firsts, running)
+    weights = np.empty(1 << splits.max(), np.complex128)
+    _add_weights(terms, substitution, firsts[which], found, running.tallies(), weights)
+    return running.finished()
 
 
 def _with_holes(terms: Terms, mode: int) -> Terms:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsim._algebra.terms import Terms, blank_terms
-from fsim._base.arrays import Array, Floats, Indices, Integers
+from fsim._algebra.terms import Terms, blank_terms, filled
+from fsim._base.arrays import Array, Complexes, Floats, Indices, Integers
 from fsim._base.memory import require_memory
 from fsim._kernels.compiling import inlined, kernel
 from fsim._kernels.simd import prefetch, shift_down
@@ -70,8 +70,15 @@ def _index(table: _Table, count: int) -> None:
         table.buckets[bucket] = term + 1
 
 
+@inlined
+def add_at(coefficients: Complexes, sizes: Floats, position: int, coefficient: complex) -> None:
+    coefficients[np.uint64(position)] += coefficient
+    sizes[np.uint64(position)] += abs(coefficient.real) + abs(coefficient.imag)
+
+
 @kernel
 def _insert(table: _Table, count: int, new: Terms, firsts: Integers) -> int:
+    """Add the new terms, leave the position of each in `firsts`, and return how many terms are held."""
     held, last = table.terms, len(firsts) - 1
     _first_buckets(table, new, firsts)
     for source in range(len(firsts)):
@@ -81,7 +88,7 @@ def _insert(table: _Table, count: int, new: Terms, firsts: Integers) -> int:
         prefetch(held.bounds, coming)
         prefetch(held.coefficients, coming)
         prefetch(table.sizes, coming)
-        start, stop, coefficient = new.bounds[source], new.bounds[source + 1], new.coefficients[source]
+        start, stop = new.bounds[source], new.bounds[source + 1]
         bucket = _find_bucket(table, firsts[source], new.factors, start, stop)
         if not table.buckets[bucket]:
             end = held.bounds[count]
@@ -90,8 +97,8 @@ def _insert(table: _Table, count: int, new: Terms, firsts: Integers) -> int:
             held.bounds[count + 1], held.coefficients[count], table.sizes[count] = end + stop - start, 0, 0
             count += 1
             table.buckets[bucket] = count
-        held.coefficients[table.buckets[bucket] - 1] += coefficient
-        table.sizes[table.buckets[bucket] - 1] += abs(coefficient.real) + abs(coefficient.imag)
+        firsts[source] = table.buckets[bucket] - 1
+        add_at(held.coefficients, table.sizes, firsts[source], new.coefficients[source])
     return count
 
 
@@ -138,19 +145,45 @@ def _make_room(table: _Table, count: int, new: Terms) -> _Table:
     return table
 
 
+class RunningSum:
+    """A sum that keeps its strings in the order in which they first appear, and drops none until the end."""
+
+    def __init__(self, strings: int = 0, factors: int = 0) -> None:
+        """Start with room for so many strings, with so many factors in all. It grows beyond that as it must."""
+        require_memory(48 * strings + 4 * factors, f"A sum of {strings:,} strings")
+        buckets = np.zeros(2 << strings.bit_length(), np.int32)
+        self._table, self._count = _Table(blank_terms(strings, factors), np.empty(strings), buckets), 0
+
+    def add(self, terms: Terms) -> Integers:
+        """Add terms, and return where each stands in the sum."""
+        self._table, found = _make_room(self._table, self._count, terms), np.empty(terms.size, np.int64)
+        self._count = _insert(self._table, self._count, terms, found)
+        return found
+
+    def strings(self) -> Terms:
+        """A view of the terms so far, which the next change spoils."""
+        return filled(self._table.terms, self._count)
+
+    def tallies(self) -> tuple[Complexes, Floats]:
+        """The arrays with which a kernel can `add_at` a position."""
+        return self._table.terms.coefficients, self._table.sizes
+
+    def finished(self) -> Terms:
+        terms, count = self._table.terms, _drop_cancelled(self._table, self._count)
+        if count < 0:
+            raise ValueError("A coefficient of the operator is not finite.")
+        _resize(terms.factors, terms.bounds[count])
+        _resize(terms.bounds, count + 1)
+        _resize(terms.coefficients, count)
+        return terms
+
+
 def total(parts: Iterable[Terms]) -> Terms:
     """The sum, with its strings in the order in which they first appear."""
-    table, count = _Table(blank_terms(0, 0), np.empty(0), np.zeros(1, np.int32)), 0
+    running = RunningSum()
     for part in parts:
-        table = _make_room(table, count, part)
-        count = _insert(table, count, part, np.empty(part.size, np.int64))
-    count = _drop_cancelled(table, count)
-    if count < 0:
-        raise ValueError("A coefficient of the operator is not finite.")
-    _resize(table.terms.factors, table.terms.bounds[count])
-    _resize(table.terms.bounds, count + 1)
-    _resize(table.terms.coefficients, count)
-    return table.terms
+        running.add(part)
+    return running.finished()
 
 
 @kernel
