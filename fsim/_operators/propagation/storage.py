@@ -193,4 +193,5 @@ class Storage:
 
     def used_rows(self) -> Bools:
         """Which rows some term holds."""
-        return self.table.columns[:, :, : (self.table.shards["terms"].max() + 63) // 64].any(axis=(1, 2))
+        blocks = (self.table.shards["terms"].max() + 63) // 64
+        return self.table.columns[:, :, :blocks].any(axis=2).any(axis=1)
