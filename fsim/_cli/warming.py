@@ -99,6 +99,7 @@ def _operators() -> None:
     (operator * operator + operator).normal_ordered().isclose(operator)
     fsim.commutator(operator, operator.adjoint()).to_majorana().to_fermion()
     operator.after("SINGLE 0 1").to_qubit(encoding="parity")
+    (operator * operator).to_qubit()
     operator.to_sparse()
     operator.rotated("0^ 1", 0.3)
     tapering = fsim.taper(operator, reference=[0, 1] * 6)
