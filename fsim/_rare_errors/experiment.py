@@ -11,10 +11,12 @@ import numpy as np
 from fsim._base.arrays import Bools, Bytes, Floats, Words
 from fsim._campaigns.jobs import Job
 from fsim._circuits.circuit import Circuit
+from fsim._engines.gaussian_state import GaussianState
 from fsim._engines.near_clifford.state import NearCliffordState
 from fsim._kernels.random import Key
 from fsim._language.holding import as_listing
 from fsim._program.ops import OpTrait, ops_with
+from fsim._program.work import work_of
 from fsim._rare_errors.cases import CaseLister, Cases, Discarding
 from fsim._rare_errors.decoding import Verdicts
 from fsim._rare_errors.fault_numbers import FaultNumbers
@@ -32,6 +34,9 @@ _TYPICAL_SHOTS, _TYPICAL_NANOSECONDS = 1 << 20, 1e8
 _PIECE_BYTES = 1 << 20
 # The near-Clifford engine takes an outcome that is less likely than this for impossible.
 _IMPOSSIBLE = 1e-20
+_ANY_ANGLE = ops_with(OpTrait.ANY_ANGLE)
+# A Gaussian circuit needs few amplitudes if it has very few rotations, or few modes and not too many rotations.
+_FEW_ROTATIONS, _FEW_MODES, _MOST_ROTATIONS = 12, 10, 1000
 
 
 class Draw(NamedTuple):
@@ -71,6 +76,17 @@ class Stop(NamedTuple):
         return bool(self.halt[0]) or time.time() >= self.deadline
 
 
+def _is_near_clifford(plan: Plan) -> bool:
+    """The Gaussian engine cannot count faults. So the near-Clifford one takes its circuits too, if they are small."""
+    if plan.candidate.engine.state is not GaussianState:
+        return plan.candidate.engine.state is NearCliffordState
+    ops = plan.program.ops
+    rotating = ops[_ANY_ANGLE[ops["code"]] | (ops["jump"] != 0)]  # With the braces of their loops.
+    rotations = work_of(plan.program._replace(ops=rotating)).factors / 2
+    most = _MOST_ROTATIONS if plan.layout.modes <= _FEW_MODES else _FEW_ROTATIONS
+    return rotations <= most and plan.work.ops <= 100 * _MOST_ROTATIONS
+
+
 class _Drawer:
     """One thread's method and scratch space."""
 
@@ -90,7 +106,7 @@ class Experiment:
         self.circuit, self.masked, self.job, self.key = circuit, masked, job, key
         self._verdicts, self._local = Verdicts(circuit, masked, job), threading.local()
         self._plan = plan = Plan(as_listing(circuit))
-        is_near_clifford = plan.candidate.engine.state is NearCliffordState
+        is_near_clifford = _is_near_clifford(plan)
         self._planning = Planning(plan, detect=True) if is_near_clifford else None
         self._noisy = plan if self._planning is None else self._planning.stand_in
         matters = np.ones(self._noisy.columns(detect=True), np.bool_)
@@ -150,7 +166,7 @@ class Experiment:
         Small angles make such outcomes. T gates do not, short of dozens that are chosen to add up to a small angle.
         """
         ops = self._plan.program.ops
-        sixteenths = ops["angle"][ops_with(OpTrait.ANY_ANGLE)[ops["code"]]] / (np.pi / 8)
+        sixteenths = ops["angle"][_ANY_ANGLE[ops["code"]]] / (np.pi / 8)
         if self._planning is None or np.allclose(sixteenths, sixteenths.round(), rtol=0, atol=1e-14):
             return 0.0
         return 2 * _IMPOSSIBLE * len(self._planning.script.steps)

@@ -24,6 +24,7 @@ NOISY = [*circuits.NOISE * 3, *circuits.HERALDS, *circuits.DETECTING * 2, "loop"
 FAMILIES = {
     "clifford": [*circuits.CLIFFORD, *NOISY],
     "near_clifford": [*circuits.CLIFFORD, *circuits.MAGIC, *NOISY],
+    "gaussian": [*circuits.PAIRING, *circuits.ANY_ANGLE * 2, *NOISY, "loss"],
     "lossy": [*circuits.CLIFFORD, *circuits.MAGIC, *NOISY, *["loss"] * 4],
 }
 
@@ -33,8 +34,9 @@ def find(known, **options):
 
 
 def random_case(family, seed):
-    text = circuits.write(seed, FAMILIES[family], modes=2, qubits=1, length=14, max_bits=3)
-    text += "\nM(0.1) 0 q0\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    qubits = int(family != "gaussian")
+    text = circuits.write(seed, FAMILIES[family], modes=3 - qubits, qubits=qubits, length=14, max_bits=3)
+    text += f"\nM(0.1) 0 {'q0' if qubits else 1}\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
     mask = random.Random(seed).choices((0, 1), k=fsim.Circuit(text).num_detectors)
     return rare.by_dense_matrices(text, mask)
 
@@ -176,6 +178,15 @@ def test_a_chain_of_correlated_errors_is_one_channel():
     assert result.rate == pytest.approx(1e-9, rel=1e-9, abs=0) and len(result.by_faults) == 2
 
 
+def test_the_faults_of_a_small_gaussian_circuit_are_counted():
+    circuit = fsim.Circuit("ROT(0.001) g0 g2 g4\n" + rare.repetition([1e-6] * 3))
+    assert circuit.compile_sampler().engine == "gaussian"
+    turned = math.sin(0.001) ** 2
+    known = rare.unanimous([turned * (1 - 1e-6) + 1e-6 * (1 - turned)] * 3)
+    result = fsim.logical_error_rate(circuit, postselection_mask=True)
+    assert result.rate == pytest.approx(known.rate, rel=1e-6, abs=0) and result.high < 1e-16
+
+
 def test_an_outcome_too_unlikely_for_the_engine_stays_inside_the_interval():
     text = "ROT(1e-11) X0\nROT(0.3) X1\nCX q1 q2\nM q0 q1\nOBSERVABLE_INCLUDE(0) rec[-2]"
     result = fsim.logical_error_rate(text)
@@ -186,7 +197,7 @@ def test_an_outcome_too_unlikely_for_the_engine_stays_inside_the_interval():
     "text",
     [
         "HALF 0\nLOSS(0.01) 0\nM 0",
-        f"HALF 0\nSINGLE({math.asin(0.1)}) 0 1\nM 1",
+        f"HALF 0\nSINGLE({math.asin(0.1)}) 0 1\n" + "PAIR(0.3) 2 12\nM 2\n" * 20 + "M 1",
         rare.many_faults(rare=0.01).text.removesuffix("OBSERVABLE_INCLUDE(0) rec[-1]"),
         f"CHANNEL({', '.join(['0.00025'] * 40)}) {' '.join(f'g0*g{2 * k}' for k in range(1, 41))}\nM 0",
     ],
