@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from numpy.typing import ArrayLike
 
@@ -14,7 +14,7 @@ from fsim._base.display import Printer, counted, show
 from fsim._base.errors import LimitError
 from fsim._base.graphs import incidence
 from fsim._base.notices import warn_caller
-from fsim._circuits.circuit import Circuit, circuit_of
+from fsim._circuits.circuit import Circuit
 from fsim._codes.check_files.formats import checks_of_file
 from fsim._codes.checks import (
     consistent_strings,
@@ -24,12 +24,13 @@ from fsim._codes.checks import (
     require_commuting,
     rows_of_matrix,
 )
+from fsim._codes.extraction.given_order import Order, read_order
+from fsim._codes.extraction.writing import require_options, round_with_ancillas
 from fsim._codes.logicals import light_logicals
-from fsim._codes.memory import memory_circuit, product_text
+from fsim._codes.memory import Round, memory_circuit, noisy_lines, product_text
 from fsim._codes.tetrons import Paulis, tetron_code
 from fsim._language.files import File, read_file
-from fsim._language.holding import as_listing
-from fsim._qec.adding_noise import noisy_checks, require_noise_model
+from fsim._qec.adding_noise import require_noise_model
 from fsim._qec.noise_model import NoiseModel
 from fsim._qec.sites import majoranas_reached
 from fsim._stored import Data, Storable
@@ -264,7 +265,15 @@ class Code(Storable):
             )
         return upper
 
-    def memory(self, rounds: int, noise: NoiseModel) -> Circuit:
+    def memory(
+        self,
+        rounds: int,
+        noise: NoiseModel,
+        *,
+        ancillas: Literal["qubit", "majorana"] | None = None,
+        order: Order | None = None,
+        flags: bool = False,
+    ) -> Circuit:
         """A memory experiment: noisy rounds that measure all the checks, between two noiseless ones.
 
         A detector compares a check with its value a round before. Observable k is `logicals[k]` times its copy
@@ -273,23 +282,38 @@ class Code(Storable):
 
         Args:
             rounds: The number of noisy rounds.
-            noise: The faults of a round, which is one layer of this model. An island's parity is one of its
-                faults unless it is a product of checks and gauge strings.
+            noise: The faults of a round. Without ancillas, a round is one layer of this model. An island's
+                parity is one of its faults unless it is a product of checks and gauge strings.
+            ancillas: By default each check is measured in one step. With `"qubit"` or `"majorana"` it is read
+                through a qubit or a pair of modes, by gates on at most two of the code's Majoranas each. A round
+                then has several layers.
+            order: For each check, its Majoranas in the order of its gates, two to a gate. A `None` between gates
+                is a wait. The default is the best order that a short search finds.
+            flags: Whether to add flags, whose detectors catch the faults that spread from an ancilla. A code of
+                distance 3 or more then keeps a circuit distance of at least 3.
 
         Returns:
             A circuit with detectors and observables, ready for `collect`.
 
+        Raises:
+            ValueError: The order does not fit the checks, or makes some spoil each other. It names them.
+
         Warns:
-            UserWarning: The islands reach past the code's last Majorana.
+            UserWarning: The islands reach past the code's last Majorana, or their faults defeat the flags.
 
         Examples:
             >>> import fsim
             >>> circuit = fsim.Code(["g0*g1*g2*g3"]).memory(3, fsim.NoiseModel(poisoning=0.01))
             >>> circuit.num_detectors, circuit.num_observables
             (4, 2)
+            >>> code, noise = fsim.Code([[0, 1, 2, 3], [1, 2, 4, 5], [2, 3, 5, 6]]), fsim.NoiseModel(gate2=0.001)
+            >>> len(code.memory(3, noise, ancillas="qubit", flags=True).shortest_error())
+            3
         """
         rounds = whole_number(rounds, "rounds", 1)
         require_noise_model(noise)
+        require_options(ancillas, order, flags)
+        given = None if order is None else read_order(order, self._checks)
         logicals = self._require_logicals("the code stores nothing")
         reached = majoranas_reached(noise, self._count)
         if reached > self._count:
@@ -298,15 +322,21 @@ class Code(Storable):
                 "the code's end are noisy, but no check or observable sees them. If they belong to the code, give "
                 f"it num_majoranas={reached}. If they do not, list islands that end with the code."
             )
-        first_copy = 2 * -(-reached // 2)
-        copied = sorted({majorana for logical in logicals for majorana in logical})
-        copies = {majorana: first_copy + index for index, majorana in enumerate(copied)}
-        observables = [product_text([*logical, *map(copies.__getitem__, logical)]) for logical in logicals]
         checks: dict[tuple[int, ...], str] = {
             (index,): str(check) for index, check in enumerate(self._checks) if check.weight
         }
-        layer = as_listing(f"M {' '.join(checks.values())}\nTICK")
-        noisy_round = str(circuit_of(noisy_checks(layer, noise, self._count, logicals))).splitlines()[:-1]
+        if ancillas and checks:
+            noisy_round = round_with_ancillas(
+                self._checks, logicals, self._count, noise, ancillas, given, flags
+            )
+        else:
+            noisy_round = Round(
+                noisy_lines(f"M {' '.join(checks.values())}\nTICK", noise, self._count, logicals)
+            )
+        first_copy = max(2 * -(-reached // 2), noisy_round.majoranas)
+        copied = sorted({majorana for logical in logicals for majorana in logical})
+        copies = {majorana: first_copy + index for index, majorana in enumerate(copied)}
+        observables = [product_text([*logical, *map(copies.__getitem__, logical)]) for logical in logicals]
         return memory_circuit(checks, observables, noisy_round, rounds)
 
     def __eq__(self, other: object) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from fsim._base.arrays import probability, whole_number
 from fsim._base.memory import require_memory
 from fsim._circuits.circuit import Circuit
-from fsim._codes.memory import memory_circuit, product_text
+from fsim._codes.memory import Round, memory_circuit, product_text
 
 Majoranas = Sequence[int]
 
@@ -38,7 +38,7 @@ def _memory(
     checks: dict[tuple[int, ...], Majoranas], logicals: list[Majoranas], noisy_round: list[str], rounds: int
 ) -> Circuit:
     texts = {point: product_text(check) for point, check in checks.items()}
-    return memory_circuit(texts, [product_text(logical) for logical in logicals], noisy_round, rounds)
+    return memory_circuit(texts, [product_text(logical) for logical in logicals], Round(noisy_round), rounds)
 
 
 def _direct_round(errors: str, checks: Iterable[Majoranas], experiment: _Experiment) -> list[str]:

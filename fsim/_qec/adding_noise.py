@@ -243,7 +243,11 @@ def with_noise(listing: Listing, noise: NoiseModel) -> Listing:
 
 
 def noisy_checks(
-    checks: Listing, noise: NoiseModel, majoranas: int, logicals: Sequence[Sequence[int]]
+    checks: Listing,
+    noise: NoiseModel,
+    majoranas: int,
+    logicals: Sequence[Sequence[int]],
+    absent: Iterable[int],
 ) -> Listing:
-    """A round that measures the checks of a code with these logical strings, on so many Majoranas."""
-    return WithNoise(checks, noise, Sites(checks, noise, majoranas, logicals)).result()
+    """A round that measures the checks of a code with these logical strings, on so many Majoranas but some."""
+    return WithNoise(checks, noise, Sites(checks, noise, majoranas, logicals, absent)).result()
