@@ -66,6 +66,7 @@ nav:
       - Install: installing.md
       - Draw a circuit: drawing.md
       - Shots and probabilities: sampling.md
+      - Read checks through ancillas: extraction.md
       - Find detectors and distances: detectors.md
       - Prove what a circuit does: flows.md
       - Convert measured records: records.md
