@@ -151,6 +151,16 @@ def may_fold(plan: Plan, least_shift: int) -> bool:
     return plan.totals.depth > 0 and plan.totals.detectors >= _FEWEST_STEPS * least_shift // 2
 
 
+def traced_share(plan: Plan, least_shift: int) -> float:
+    """A cautious guess at the share of a program that `trace_folded` has to go through."""
+    totals = plan.totals
+    # A detector that reaches back across a loop keeps its state from recurring.
+    if not may_fold(plan, least_shift) or _FEWEST_STEPS * totals.lookback > totals.measurements:
+        return 1
+    written = int(np.count_nonzero(plan.program.ops["code"] == Op.DETECTOR))
+    return min(max(4 * max(written, least_shift) / totals.detectors, 1 / 3), 1)
+
+
 def trace_folded(plan: Plan, trace: tracing.Trace, least_shift: int, halt: Bytes) -> list[Fold]:
     """Fill in the channels as `trace_faults` does, but for the copies of the folds that are returned.
 

@@ -15,8 +15,9 @@ from fsim._program.labels import identity_labels
 from fsim._program.loops import loop_counters
 from fsim._program.ops import Op
 from fsim._program.program import Program
+from fsim._program.work import Work
 from fsim._sampling.methods import fault_drawing, fault_patterns
-from fsim._sampling.methods.folding import Fold, may_fold, trace_folded
+from fsim._sampling.methods.folding import Fold, may_fold, trace_folded, traced_share
 from fsim._sampling.methods.method import Filler, Method
 from fsim._sampling.methods.separating import PartsFiller, Separating
 from fsim._sampling.plan import Plan
@@ -47,6 +48,10 @@ def _laws(program: Program) -> tuple[Structs, Integers]:
             laws.append((0, 0, 0, 0, 0, outcomes, width, param if weighted else UNIFORM, value))
         law_of[index] = known[key]
     return np.array(laws, fault_drawing.GROUP), law_of
+
+
+def _tracing_nanoseconds(work: Work) -> float:
+    return 100 * work.channels + 20 * (work.factors + work.sites + work.ops)
 
 
 def _new_trace(plan: Plan, room: int) -> tracing.Trace:
@@ -85,7 +90,7 @@ def _traced(plan: Plan, least_shift: int | None) -> tuple[tracing.Trace, list[Fo
 
     for factor in (4, 32):
         trace = _new_trace(plan, min(int(factor * size) + 4096, _MAX_ENTRIES))
-        (folds,) = run_workers(partial(run, trace), 1, SparseFaults.setup_nanoseconds(plan))
+        (folds,) = run_workers(partial(run, trace), 1, _tracing_nanoseconds(work))
         if not trace.used[tracing.OVERFLOW]:
             return trace, folds
     return None
@@ -145,10 +150,15 @@ def _grouped(
     return groups, order
 
 
-def _block_bits(shot_bytes: int) -> int:
+def _block_bits(plan: Plan) -> int:
     """A block has 2^this shots: 1,024, but more if they are narrow, and fewer if they are wide."""
+    shot_bytes = plan.columns(detect=True) // 8 + 1
     most = min(max(_STRIP_BYTES // shot_bytes, 1024), 4096)
     return min(max(_BLOCK_BYTES // shot_bytes, 16), most).bit_length() - 1
+
+
+def _strip_detectors(plan: Plan) -> int:
+    return 8 * _STRIP_BYTES >> _block_bits(plan)
 
 
 def _with_copies(groups: Structs, channels: Integers, folds: list[Fold]) -> Structs:
@@ -162,8 +172,7 @@ def _with_copies(groups: Structs, channels: Integers, folds: list[Fold]) -> Stru
 
 
 def _fault_table(plan: Plan, allows_random: bool) -> fault_drawing.FaultTable | None:
-    block_bits = _block_bits(plan.columns(detect=True) // 8 + 1)
-    strip_detectors = 8 * _STRIP_BYTES >> block_bits
+    block_bits, strip_detectors = _block_bits(plan), _strip_detectors(plan)
     traced = _traced(plan, strip_detectors)
     if traced is None:
         return None
@@ -215,8 +224,7 @@ class SparseFaults(Separating):
 
     @staticmethod
     def setup_nanoseconds(plan: Plan) -> float:
-        work = plan.work
-        return 2e5 + 100 * work.channels + 20 * (work.factors + work.sites + work.ops)
+        return 2e5 + _tracing_nanoseconds(plan.work) * traced_share(plan, _strip_detectors(plan))
 
     def beats(self, rival: Method, shots: int) -> bool:
         return self.nanoseconds(shots) <= rival.nanoseconds(shots)
