@@ -99,9 +99,8 @@ def write_shots(slabs: Words, count: int, base: Words, out: Bytes, first_shot: i
 
 
 @subroutine
-def read_shots(packed: Bytes, slabs: Words) -> None:
-    """Turn the first BLOCK_SHOTS rows of packed shots into slabs. READ_MARGIN more bytes must follow those rows."""
-    width = packed.shape[1]
+def read_shots(packed: Bytes, width: int, slabs: Words) -> None:
+    """Turn BLOCK_SHOTS packed shots of `width` bytes into slabs. READ_MARGIN more bytes must follow them."""
     last = (width - 1) >> 3
     for tile in range(0, last + 1, LANE):
         for shot in range(0, BLOCK_SHOTS, LANE):

@@ -21,6 +21,8 @@ _JOB_NANOSECONDS = 5e6
 _NANOSECONDS_WORTH_A_THREAD = 1e6
 # A batch is a job that the calling thread takes over.
 _BATCH_BYTES = 1 << 20
+# Threads that hand over batches wake each other all the time, and need buffers. So they take more work to repay.
+_BATCH_THREAD_COST = 30
 
 # deliver(first shot, packed shots), called from any thread.
 Receiver = Callable[[int, Bytes], None]
@@ -65,9 +67,9 @@ class Driver:
         self.next_block += -(-shots // method.block)
         return first_block
 
-    def _workers(self, method: Method, shots: int, job_shots: int, buffer_bytes: int) -> int:
+    def _workers(self, method: Method, shots: int, job_shots: int, buffer_bytes: int, cost: int = 1) -> int:
         """As many threads as the work repays and the memory holds."""
-        worthwhile = 1 + int(method.nanoseconds(shots) / _NANOSECONDS_WORTH_A_THREAD)
+        worthwhile = 1 + int(method.nanoseconds(shots) / (cost * _NANOSECONDS_WORTH_A_THREAD))
         workers = min(self._threads, -(-shots // job_shots), worthwhile, 256)
         worker_bytes = method.worker_bytes + buffer_bytes
         while workers > 1 and not fits(2 * workers * worker_bytes):
@@ -151,7 +153,7 @@ class Driver:
                 self.sample(method, [(batch, method.columns)])
                 yield [batch]
             return
-        workers = self._workers(method, shots, size, 2 * size * width)
+        workers = self._workers(method, shots, size, 2 * size * width, _BATCH_THREAD_COST)
         if separate and isinstance(method, Separating):
             columns = [method.detectors, method.columns - method.detectors]
             fillers = [method.separating_filler() for _ in range(workers)]

@@ -69,7 +69,7 @@ def test_certain_faults_in_two_folded_loops_flip_what_stim_says():
     faults = [stim.Circuit(text) + long[at].body_copy() for text in ("Y_ERROR(1) 1 3 35", "Z_ERROR(1) 5 33")]
     peer = long[:at] + faults[0] * 301 + faults[1] * 250 + long[at + 1 :]
     circuit = fsim.Circuit.from_stim(peer)
-    table = SparseFaults.build(Plan(as_listing(circuit)))._table
+    table = SparseFaults.build(Plan(as_listing(circuit))).table
     assert table.groups["channels"].sum() > 1.2 * len(table.channels)
     expected = peer.compile_detector_sampler().sample(600, append_observables=True)
     np.testing.assert_array_equal(sample_by(SparseFaults.build, circuit, 600), expected)
@@ -85,7 +85,7 @@ def test_the_rounds_of_a_code_share_their_channels_and_fire_at_the_rates_of_stim
         "repetition_code:memory", distance=301, rounds=21, **dict.fromkeys(noises, 0.002)
     )
     circuit = fsim.Circuit.from_stim(peer)
-    table = SparseFaults.build(Plan(as_listing(circuit)))._table
+    table = SparseFaults.build(Plan(as_listing(circuit))).table
     assert table.groups["channels"].sum() > 2 * len(table.channels)
     shots, rates = sample_by(SparseFaults.build, circuit, 5000), detection_rates(peer)
     assert_rates(shots.sum(axis=0), len(shots), rates)

@@ -205,7 +205,7 @@ class SparseFaults(Separating):
     """Draw only the faults that happen, and look up which detectors they flip."""
 
     def __init__(self, plan: Plan, table: fault_drawing.FaultTable) -> None:
-        self._table, self.block = table, 1 << table.block_bits
+        self.table, self.block = table, 1 << table.block_bits
         self.columns, self.detectors = plan.columns(detect=True), plan.totals.detectors
         groups = table.groups
         skips = (groups["weights"] != UNIFORM) | (groups["probability"] > 0.25)
@@ -230,11 +230,11 @@ class SparseFaults(Separating):
         return self.nanoseconds(shots) <= rival.nanoseconds(shots)
 
     def filler(self) -> Filler:
-        draw = partial(fault_drawing.sample, self._table, new_stream(), new_faults(), new_faults())
+        draw = partial(fault_drawing.sample, self.table, new_stream(), new_faults(), new_faults())
         return lambda key, block, out, halt: draw(
             key, block, len(out), _target(out), _target(out, self.detectors)
         )
 
     def separating_filler(self) -> PartsFiller:
-        draw = partial(fault_drawing.sample, self._table, new_stream(), new_faults(), new_faults())
+        draw = partial(fault_drawing.sample, self.table, new_stream(), new_faults(), new_faults())
         return lambda key, block, parts, halt: draw(key, block, len(parts[0]), *map(_target, parts))

@@ -13,13 +13,15 @@ the last of a logical operator, get the parity that the space of noiseless recor
 """
 
 import copy
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from fsim._base.arrays import Bytes, Integers, Words, bounds_of, ranges
 from fsim._kernels.compiling import kernel
-from fsim._kernels.random import Key, new_stream, start_slabs, start_stream
+from fsim._kernels.faults import new_faults
+from fsim._kernels.random import Key, new_stream
 from fsim._kernels.simd import SLAB
 from fsim._kernels.transpose import (
     BLOCK_SHOTS,
@@ -34,6 +36,7 @@ from fsim._program.loops import unrolled
 from fsim._program.ops import OP, Op, OpTrait, bits_recorded, make_ops, ops_with
 from fsim._program.work import work_of
 from fsim._sampling.methods.affine import Space, fill_slabs, record_space, search_nanoseconds
+from fsim._sampling.methods.fault_drawing import FaultTable, Target, sample
 from fsim._sampling.methods.method import Filler, Method
 from fsim._sampling.methods.sparse_faults import FAULT_NANOSECONDS, SparseFaults
 from fsim._sampling.plan import Plan
@@ -116,17 +119,41 @@ def _first_flip(columns: int) -> int:
     return -(-columns // 64) * 64
 
 
+class _Scratch(NamedTuple):
+    flips: Bytes  # The packed flips of the parities in a block, and the margin that `read_shots` needs.
+    slabs: Words
+    stream: Words
+    faults: Words
+    addresses: Words
+
+
 @kernel
-def _sum_up(
-    space: Space, slabs: Words, flips: Bytes, stream: Words, base: Words, key: Key, block: int, out: Bytes
+def _sample(
+    table: FaultTable,
+    detectors: int,
+    space: Space,
+    base: Words,
+    scratch: _Scratch,
+    key: Key,
+    block: int,
+    out: Bytes,
 ) -> None:
-    """Fill `out` with records, as differences from the packed bits `base`, given the packed flips of their parities."""
-    columns = len(space.free) + len(space.bound)
-    start_stream(stream, key, block)
-    start_slabs(stream)
-    read_shots(flips, slabs[((columns + 63) >> 6) * 64 * SLAB :])
-    fill_slabs(space, slabs, stream)
-    write_shots(slabs, columns, base, out, 0)
+    """Fill `out` with the shots of the blocks from `block` on, as differences from the packed bits `base`.
+
+    A block has a stream for each block of its table, and the last of them goes on to toss the coins.
+    """
+    columns, slabs, stream = len(space.free) + len(space.bound), scratch.slabs, scratch.stream
+    size = max(BLOCK_SHOTS, 1 << table.block_bits)
+    width = (len(scratch.flips) - READ_MARGIN) // size
+    for first in range(0, len(out), size):
+        shots, first_stream = min(size, len(out) - first), (block * size + first) >> table.block_bits
+        packed = scratch.flips[: shots * width]
+        events, others = Target(packed, width, 0), Target(packed, width, detectors)
+        sample(table, stream, scratch.faults, scratch.addresses, key, first_stream, shots, events, others)
+        for shot in range(0, shots, BLOCK_SHOTS):
+            read_shots(scratch.flips[shot * width :], width, slabs[((columns + 63) >> 6) * 64 * SLAB :])
+            fill_slabs(space, slabs, stream)
+            write_shots(slabs, columns, base, out, first + shot)
 
 
 class SparseRecords(Method):
@@ -171,20 +198,9 @@ class SparseRecords(Method):
         return is_covered and 2 * (5e5 + search_nanoseconds(by_frames, coins)) < saved
 
     def filler(self) -> Filler:
-        parities, stream = self._parities, new_stream()
-        draw, slabs = parities.filler(), new_slabs(_first_flip(self.columns) + parities.columns)
-        width = -(-parities.columns // 8)
-        flips = np.zeros((self.block + -(-READ_MARGIN // max(width, 1)), width), np.uint8)
-        # A block has a stream for each block of its parities, and then one for each slab of its coins.
-        first_coins = self.block // parities.block
-        streams = first_coins + self.block // BLOCK_SHOTS
-
-        def fill(key: Key, block: int, out: Bytes, halt: Bytes) -> None:
-            for number, start in enumerate(range(0, len(out), self.block), block):
-                shots = min(self.block, len(out) - start)
-                draw(key, number * streams, flips[:shots], halt)
-                for coins, at in enumerate(range(0, shots, BLOCK_SHOTS), number * streams + first_coins):
-                    part = out[start + at : start + at + BLOCK_SHOTS]
-                    _sum_up(self._space, slabs, flips[at:], stream, self._base, key, coins, part)
-
-        return fill
+        parities = self._parities
+        flips = np.zeros(self.block * -(-parities.columns // 8) + READ_MARGIN, np.uint8)
+        slabs = new_slabs(_first_flip(self.columns) + parities.columns)
+        scratch = _Scratch(flips, slabs, new_stream(), new_faults(), new_faults())
+        draw = partial(_sample, parities.table, parities.detectors, self._space, self._base, scratch)
+        return lambda key, block, out, halt: draw(key, block, out)
