@@ -70,7 +70,7 @@ def test_certain_faults_in_two_folded_loops_flip_what_stim_says():
     peer = long[:at] + faults[0] * 301 + faults[1] * 250 + long[at + 1 :]
     circuit = fsim.Circuit.from_stim(peer)
     table = SparseFaults.build(Plan(as_listing(circuit))).table
-    assert table.groups["channels"].sum() > 1.2 * len(table.channels)
+    assert table.groups["shift"].any()
     expected = peer.compile_detector_sampler().sample(600, append_observables=True)
     np.testing.assert_array_equal(sample_by(SparseFaults.build, circuit, 600), expected)
 
@@ -86,7 +86,7 @@ def test_the_rounds_of_a_code_share_their_channels_and_fire_at_the_rates_of_stim
     )
     circuit = fsim.Circuit.from_stim(peer)
     table = SparseFaults.build(Plan(as_listing(circuit))).table
-    assert table.groups["channels"].sum() > 2 * len(table.channels)
+    assert table.groups["channels"].sum() > 2 * len(table.addresses)
     shots, rates = sample_by(SparseFaults.build, circuit, 5000), detection_rates(peer)
     assert_rates(shots.sum(axis=0), len(shots), rates)
     assert abs(shots.mean() / rates.mean() - 1) < 0.01

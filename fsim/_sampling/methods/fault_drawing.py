@@ -14,7 +14,7 @@ from fsim._sampling.methods.fault_patterns import INDEX_SHIFT, windows_at
 
 # Channels that share the fields of a Law, and whose patterns have as many windows of either sort.
 # They strike `shift` detectors from their positions, so that the rounds of a code can share their channels.
-_COUNTS = "first_channel", "channels", "detector_windows", "observable_windows", "shift"
+_COUNTS = "first_address", "channels", "detector_windows", "observable_windows", "shift"
 _LAW = [("outcomes", np.int64), ("width", np.int64), ("weights", np.int64), ("probability", np.float64)]
 GROUP = np.dtype([*((name, np.int64) for name in _COUNTS), *_LAW])
 
@@ -22,14 +22,13 @@ _LINE_CHANNELS = 8  # In a line of the cache.
 
 
 class FaultTable(NamedTuple):
-    """`channels` has `first pair << 32 | position` for each, ordered by group. A block has 2^block_bits shots.
+    """The `addresses` of a group's pairs of windows are listed as `fault_patterns.write_addresses` does.
 
-    `fault_patterns` describes positions, and pairs of windows with their addresses and their words.
+    They point into `words`. A block has 2^block_bits shots.
     """
 
     groups: Structs
-    channels: Words
-    pairs: Words
+    addresses: Words
     words: Words
     numbers: Floats
     block_bits: int
@@ -45,20 +44,19 @@ class Target(NamedTuple):
 
 @subroutine
 def _aim(
-    channels: Words, pairs: Words, faults: Words, target: Target, moves: int, addresses: Words, count: int
+    by_channel: Words, faults: Words, count: int, shot_bytes: int, first_bit: int, addresses: Words
 ) -> None:
-    """Find the address of a pair for each listed fault. `moves` masks the position of its channel.
+    """Find the address of a pair for each listed fault, from that of its channel.
 
     This is a pass of its own so that the flips, which wait for memory, need not wait for the table as well.
     """
     never_inline()
     for at in range(0, count, SLAB):
         listed = load_slab(faults, ROOM + at)
-        bits = half_product(listed, slab_of(8 * target.shot_bytes)) + slab_of(target.first_bit)
+        bits = half_product(listed, slab_of(8 * shot_bytes)) + slab_of(first_bit)
         store(addresses, at, bits + (listed >> 32 << INDEX_SHIFT))
     for index in range(count):
-        channel = channels[np.uint64(faults[np.uint64(index)])]
-        addresses[np.uint64(index)] += pairs[np.uint64(channel >> 32)] + (channel & moves)
+        addresses[np.uint64(index)] += by_channel[np.uint64(faults[np.uint64(index)])]
 
 
 @inlined
@@ -109,15 +107,15 @@ def _apply(
     observables: Target,
 ) -> None:
     """Flip what the listed faults of a group flip, one pair of windows after another."""
-    shifted, pair = Target(detectors.shots, detectors.shot_bytes, int(group["shift"])), 0
-    for target, windows, moves in (
-        (shifted, group["detector_windows"], 0xFFFFFFFF),
-        (observables, group["observable_windows"], 0),
+    by_channel = table.addresses[group["first_address"] :]
+    for target, first_bit, windows in (
+        (detectors, group["shift"], group["detector_windows"]),
+        (observables, observables.first_bit, group["observable_windows"]),
     ):
         for left in range(windows, 0, -2):
-            _aim(table.channels, table.pairs[pair:], faults, target, moves, addresses, count)
+            _aim(by_channel, faults, count, target.shot_bytes, first_bit, addresses)
             _strike(table.words, addresses[:count], target.shots, left > 1)
-            pair += 1
+            by_channel = by_channel[group["channels"] :]
 
 
 @inlined
@@ -125,7 +123,7 @@ def _fetch(table: FaultTable, group: Struct) -> None:
     """Load in order the channels that a group's faults would wait for at random."""
     if group["probability"] * (_LINE_CHANNELS << table.block_bits) >= 1:
         for channel in range(0, group["channels"], _LINE_CHANNELS):
-            prefetch(table.channels, group["first_channel"] + channel)
+            prefetch(table.addresses, group["first_address"] + channel)
 
 
 @subroutine
@@ -170,8 +168,7 @@ def sample(
         for group in table.groups:
             _fetch(table, group)
             law = Law(float(group["probability"]), int(group["width"]), int(group["weights"]), bits)
-            trial = int(group["first_channel"]) << bits
-            stop = trial + (int(group["channels"]) << bits)
+            trial, stop = 0, int(group["channels"]) << bits
             while trial < stop:
                 count, trial = draw_faults(stream, law, table.numbers, trial, stop, faults)
                 if count:

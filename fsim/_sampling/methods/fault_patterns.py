@@ -43,6 +43,17 @@ class Channels(NamedTuple):
     detectors: int  # An entry's number from this one on is that of an observable.
 
 
+class Patterns(NamedTuple):
+    """Channels that are shifted copies of each other have one *shape*, and each shape has a pattern."""
+
+    pairs: Words  # Their addresses.
+    words: Words
+    positions: Indices  # By channel.
+    shapes: Indices  # By channel.
+    firsts: Integers  # By shape: where its pattern starts among the pairs.
+    windows: Indices  # By shape: its windows on detectors, and on observables.
+
+
 @inlined
 def windows_at(words: Words, address: int) -> tuple[int, int, int, int]:
     """The bytes at which a pair's two windows start, and their flips."""
@@ -195,3 +206,22 @@ def write_patterns(channels: Channels, models: Indices, pairs: Words, words: Wor
         ):
             count = _write_pairs(entries[first:end], origin, kind, pairs[pair:], words, word)
             pair, word = pair + count, word + count * 2 * (1 + abs(kind))
+
+
+@kernel
+def write_addresses(patterns: Patterns, order: Integers, sizes: Integers, addresses: Words) -> None:
+    """List the addresses of the channels' pairs, with those on detectors moved to the channel's position.
+
+    The channels in `order` form groups of these sizes, within which all have as many windows. A group lists the
+    first pair of each of its channels, then the second, and so on.
+    """
+    first = written = 0
+    for size in sizes:
+        shape = patterns.shapes[order[first]]
+        on_detectors = (patterns.windows[shape, 0] + 1) >> 1
+        for pair in range(patterns.firsts[shape + 1] - patterns.firsts[shape]):
+            for channel in order[first : first + size]:
+                address = patterns.pairs[patterns.firsts[patterns.shapes[channel]] + pair]
+                addresses[written] = address + patterns.positions[channel] * (pair < on_detectors)
+                written += 1
+        first += size

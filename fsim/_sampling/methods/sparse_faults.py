@@ -1,11 +1,11 @@
 """The sparse method for detectors: a table of what each fault flips."""
 
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-from fsim._base.arrays import Bytes, Indices, Integers, Structs, Words, bounds_of
+from fsim._base.arrays import Array, Bytes, Indices, Integers, Structs, bounds_of
 from fsim._base.memory import require_memory
 from fsim._base.threads import run_workers
 from fsim._kernels.faults import UNIFORM, new_faults
@@ -13,10 +13,11 @@ from fsim._kernels.random import new_stream
 from fsim._program import tracing
 from fsim._program.labels import identity_labels
 from fsim._program.loops import loop_counters
-from fsim._program.ops import Op
+from fsim._program.ops import Op, OpTrait, ops_with
 from fsim._program.program import Program
 from fsim._program.work import Work
 from fsim._sampling.methods import fault_drawing, fault_patterns
+from fsim._sampling.methods.fault_patterns import Patterns
 from fsim._sampling.methods.folding import Fold, may_fold, trace_folded, traced_share
 from fsim._sampling.methods.method import Filler, Method
 from fsim._sampling.methods.separating import PartsFiller, Separating
@@ -28,6 +29,7 @@ _MAX_ENTRIES = 1 << 25  # It also keeps the bits of a block within the field tha
 _BLOCK_BYTES = 1 << 21
 _STRIP_BYTES = 1 << 17
 FAULT_NANOSECONDS = 4.5  # For one pair of windows.
+_IS_NOISE = ops_with(OpTrait.NOISE)  # The other ops with a probability are measurements.
 
 
 def _laws(program: Program) -> tuple[Structs, Integers]:
@@ -36,11 +38,16 @@ def _laws(program: Program) -> tuple[Structs, Integers]:
     noisy = np.flatnonzero(ops["probability"] > 0)
     known: dict[tuple[object, ...], int] = {}
     laws, law_of = [(0, 0, 0, 0, 0, 1, 1, UNIFORM, 0.5)], np.zeros(len(ops) + 1, np.int64)
-    for index, (code, width, param, value) in zip(
-        noisy.tolist(), ops[noisy][["code", "group", "param", "probability"]].tolist(), strict=True
-    ):
-        width = width if code in (Op.DEPOLARIZE, Op.CHANNEL, Op.HERALD) else 1
-        weighted = code != Op.DEPOLARIZE and width > 1
+    codes = ops["code"][noisy]
+    widths = np.where(_IS_NOISE[codes], ops["group"][noisy], 1)
+    columns = (
+        noisy,
+        widths,
+        (codes != Op.DEPOLARIZE) & (widths > 1),
+        ops["param"][noisy],
+        ops["probability"][noisy],
+    )
+    for index, width, weighted, param, value in zip(*(each.tolist() for each in columns), strict=True):
         key = width, value, program.numbers[param : param + width].tobytes() if weighted else None
         if key not in known:
             known[key] = len(laws)
@@ -88,7 +95,7 @@ def _traced(plan: Plan, least_shift: int | None) -> tuple[tracing.Trace, list[Fo
         tracing.TRACED_OPS.require_finished(status, ops)
         return []
 
-    for factor in (4, 32):
+    for factor in (4 if least_shift is None else 4 * traced_share(plan, least_shift), 32):
         trace = _new_trace(plan, min(int(factor * size) + 4096, _MAX_ENTRIES))
         (folds,) = run_workers(partial(run, trace), 1, _tracing_nanoseconds(work))
         if not trace.used[tracing.OVERFLOW]:
@@ -102,24 +109,17 @@ def whole_trace(plan: Plan) -> tracing.Trace | None:
     return None if traced is None else traced[0]
 
 
-class _Patterns(NamedTuple):
-    """What `fault_patterns` makes of the channels."""
-
-    pairs: Words
-    words: Words
-    positions: Indices  # By channel.
-    shapes: Indices  # By channel.
-    firsts: Integers  # By shape: where its pattern starts among the pairs.
-    windows: Indices  # By shape: its windows on detectors, and on observables.
+def _pairs(detector_windows: Array, observable_windows: Array) -> Array:
+    return ((detector_windows + 1) >> 1) + ((observable_windows + 1) >> 1)
 
 
-def _patterns(channels: fault_patterns.Channels) -> _Patterns | None:
+def _patterns(channels: fault_patterns.Channels) -> Patterns | None:
     """None if the channels are so many and so unlike that their patterns would be too large."""
     positions, shapes, models = np.empty((3, len(channels.kinds)), np.int32)
     count = fault_patterns.find_shapes(channels, fault_patterns.new_recent(), positions, shapes, models)
     models, windows = models[:count], np.empty((count, 2), np.int32)
     fault_patterns.count_windows(channels, models, windows)
-    sizes = ((windows[:, 0] + 1) >> 1) + ((windows[:, 1] + 1) >> 1)
+    sizes = _pairs(*windows.T)
     size = 2 * int(sizes.astype(np.int64) @ (1 + np.abs(channels.kinds.take(models))))
     if size > fault_patterns.MOST_WORDS:
         return None
@@ -127,13 +127,13 @@ def _patterns(channels: fault_patterns.Channels) -> _Patterns | None:
     firsts = bounds_of(sizes)
     pairs, words = np.empty(firsts[-1], np.int64), np.zeros(size, np.int64)
     fault_patterns.write_patterns(channels, models, pairs, words)
-    return _Patterns(pairs, words, positions, shapes, firsts, windows)
+    return Patterns(pairs, words, positions, shapes, firsts, windows)
 
 
 def _grouped(
-    laws: Structs, law_of: Integers, patterns: _Patterns, strips: Indices
-) -> tuple[Structs, Integers]:
-    """The groups of channels that agree in strip, law and windows, and the channels in their order."""
+    laws: Structs, law_of: Integers, patterns: Patterns, strips: Indices
+) -> tuple[Structs, Integers, Integers]:
+    """The groups of channels that agree in strip, law and windows, one channel of each, and all in their order."""
     sizes, size_of_shape = np.unique(patterns.windows.view(np.int64).ravel(), return_inverse=True)
     keys = (strips * np.int64(len(laws)) + law_of) * len(sizes) + size_of_shape.take(patterns.shapes)
     keys = keys.astype(np.min_scalar_type(keys.max(initial=0)))  # Short keys are sorted by radix.
@@ -143,11 +143,11 @@ def _grouped(
     is_first[1:] = keys[1:] != keys[:-1]
     firsts = np.flatnonzero(is_first)
     groups = laws[law_of[order[firsts]]]
-    groups["first_channel"], groups["channels"] = firsts, np.diff(firsts, append=len(keys))
+    groups["channels"] = np.diff(firsts, append=len(keys))
     groups["detector_windows"], groups["observable_windows"] = patterns.windows[
         patterns.shapes[order[firsts]]
     ].T
-    return groups, order
+    return groups, order[firsts], order
 
 
 def _block_bits(plan: Plan) -> int:
@@ -189,12 +189,12 @@ def _fault_table(plan: Plan, allows_random: bool) -> fault_drawing.FaultTable | 
     strips = patterns.positions // strip_detectors
     for strip, fold in enumerate(folds, plan.totals.detectors // strip_detectors + 1):
         strips[fold.first : fold.stop] = strip  # So that no group lies partly in a fold.
-    groups, order = _grouped(laws, law_of, patterns, strips)
-    groups = _with_copies(groups, order[groups["first_channel"]], folds)
-    channels = ((patterns.firsts << 32).take(patterns.shapes) | patterns.positions).take(order)
-    return fault_drawing.FaultTable(
-        groups, channels, patterns.pairs, patterns.words, plan.program.numbers, block_bits
-    )
+    groups, members, order = _grouped(laws, law_of, patterns, strips)
+    starts = bounds_of(groups["channels"] * _pairs(groups["detector_windows"], groups["observable_windows"]))
+    groups["first_address"], addresses = starts[:-1], np.empty(starts[-1], np.int64)
+    fault_patterns.write_addresses(patterns, order, np.ascontiguousarray(groups["channels"]), addresses)
+    groups = _with_copies(groups, members, folds)
+    return fault_drawing.FaultTable(groups, addresses, patterns.words, plan.program.numbers, block_bits)
 
 
 def _target(shots: Bytes, first_bit: int = 0) -> fault_drawing.Target:
