@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from fsim._base.arrays import Struct
 from fsim._kernels.dual_use import interpreted
 from fsim._program.labels import RELABELLING_OPS, identity_labels, relabel
+from fsim._program.layout import FIRST_MAJORANA_ROW
 from fsim._program.ops import Op
 from fsim._qec.traceable import Traceable
 
@@ -44,10 +45,18 @@ class ForwardFrames:
         for row in rows:
             self._anticommuting[self._slot_of_factor(row)] ^= frames
 
-    def site_groups(self, op: Struct) -> list[list[int]]:
-        """The sites of each gate of an op."""
-        program = self._circuit.program
-        return (program.sites[op["start"] : op["stop"]] & program.site_mask).reshape(-1, op["group"]).tolist()
+    def rows_of_gates(self, op: Struct) -> list[list[int]]:
+        """The rows of each gate of one of the `GATE_OPS`. A CX or a CZ has the two that it couples."""
+        code, program, first = int(op["code"]), self._circuit.program, self._first_qubit_row
+        if code == Op.CLIFFORD_ROTATION:
+            return [self._circuit.rows_of(string) for string in range(op["start"], op["stop"])]
+        gates = (
+            (program.sites[op["start"] : op["stop"]] & program.site_mask).reshape(-1, op["group"]).tolist()
+        )
+        if code in (Op.CX, Op.CZ):
+            return [[first + 2 * a + 1, first + 2 * b + (code == Op.CZ)] for a, b in gates]
+        first, width = first if code == Op.RELABEL_QUBIT else FIRST_MAJORANA_ROW, 1 if code == Op.BRAID else 2
+        return [[first + width * site + k for site in sites for k in range(width)] for sites in gates]
 
     def pass_gates(self, op: Struct) -> None:
         """Take every frame through one of the `GATE_OPS`."""
@@ -55,11 +64,9 @@ class ForwardFrames:
         if code in RELABELLING_OPS:
             _relabel(self._circuit.program, self._labels, op, False)
         elif code == Op.CLIFFORD_ROTATION:
-            for rows in map(self._circuit.rows_of, range(op["start"], op["stop"])):
+            for rows in self.rows_of_gates(op):
                 self.multiply(rows, self.flips(rows))
         else:
-            for control, target in self.site_groups(op):
-                a = [self._first_qubit_row + 2 * control + 1]
-                b = [self._first_qubit_row + 2 * target + (code == Op.CZ)]
-                self.multiply(b, self.flips(a))
-                self.multiply(a, self.flips(b))
+            for a, b in self.rows_of_gates(op):
+                self.multiply([b], self.flips([a]))
+                self.multiply([a], self.flips([b]))

@@ -23,18 +23,16 @@ import numpy as np
 
 from fsim._base.arrays import Struct
 from fsim._base.bit_sets import Echelon, bit_set
-from fsim._kernels.dual_use import interpreted
 from fsim._passes.base import disjoint_runs
-from fsim._program.labels import RELABELLING_OPS, identity_labels, relabel
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE
 from fsim._program.ops import Op, UnknownOp
+from fsim._qec.forward_frames import GATE_OPS, ForwardFrames
 from fsim._qec.traceable import Traceable
 
 Parity = frozenset[int]  # The bits that are added up, as indices into History.bits.
 
 VACUUM = -1  # Stands for the instruction that prepares the initial state.
 RADIUS = 12  # How many steps from neighbour to neighbour a local parity may reach.
-_relabel = interpreted(relabel)
 _BITS_A_WIRE = 16  # How many of each wire's earlier bits a search for a local parity looks at.
 _MOST_BITS_NEARBY = 600  # With more bits than this in reach, a parity does not count as local.
 
@@ -54,16 +52,14 @@ class History:
 
     def __init__(self, circuit: Traceable) -> None:
         self._circuit, self._first_qubit_row = circuit, circuit.layout.first_qubit_row
-        rows = self._first_qubit_row + 2 * circuit.listing.totals.qubits
-        self._labels, self._frame = identity_labels(rows).tolist(), [0] * rows
-        self._coins = 0
+        self._frames, self._coins = ForwardFrames(circuit), 0  # Each coin has a frame.
         self._neighbours: dict[int, set[int]] = defaultdict(set)
         self._bits_at: dict[int, list[int]] = defaultdict(list)
         self._wires_of: list[set[int]] = []
         self.bits: list[Bit] = []
         self.recorded: list[int] = []  # The index among the bits of each bit of the record.
         self.touched: dict[int, set[int]] = defaultdict(set)  # The wires of each instruction.
-        for row in range(FIRST_MAJORANA_ROW, rows, 2):
+        for row in range(FIRST_MAJORANA_ROW, self._frames.num_rows, 2):
             is_mode = row < self._first_qubit_row
             self._prepare(
                 [row, row + 1] if is_mode else [row + 1], [SPARE, row] if is_mode else [row], VACUUM
@@ -106,20 +102,8 @@ class History:
         wires = self._wires_of[self.recorded[record]]
         return len(wires) <= 1 + (max(wires, default=0) < self._first_qubit_row)
 
-    def _flips(self, rows: Iterable[int]) -> int:
-        """The coins whose frames anticommute with a string."""
-        coins = 0
-        for row in rows:
-            coins ^= self._frame[self._labels[row] >> 1]
-        return coins
-
-    def _apply(self, rows: Iterable[int], coins: int) -> None:
-        """Multiply the frames of these coins by a string."""
-        for row in rows:
-            self._frame[self._labels[row ^ (row >= self._first_qubit_row)] >> 1] ^= coins
-
     def _toss(self, rows: Iterable[int]) -> None:
-        self._apply(rows, 1 << self._coins)
+        self._frames.multiply(rows, 1 << self._coins)
         self._coins += 1
 
     def _join(self, rows: Iterable[int], time: int) -> set[int]:
@@ -138,42 +122,25 @@ class History:
         record = len(self.recorded) if is_recorded else None
         if is_recorded:
             self.recorded.append(len(self.bits))
-        self.bits.append(Bit(self._flips(rows), time, record))
+        self.bits.append(Bit(self._frames.flips(rows), time, record))
         self._toss(rows)
 
     def _prepare(self, parity: list[int], flip: list[int], time: int) -> None:
         """Reset a site: measure its `parity`, and apply `flip` if that is odd. Then note the known bit."""
         self._toss(parity)
-        self._apply(flip, self._flips(parity))
+        self._frames.multiply(flip, self._frames.flips(parity))
         self._toss(flip)
         self._read(parity, time, False)
-
-    def _site_groups(self, op: Struct) -> list[list[int]]:
-        program = self._circuit.program
-        return (program.sites[op["start"] : op["stop"]] & program.site_mask).reshape(-1, op["group"]).tolist()
 
     def _step(self, op: Struct) -> None:
         code, start, time = int(op["code"]), int(op["start"]), int(op["origin"])
         rows_of = self._circuit.rows_of
-        if code in RELABELLING_OPS:
-            _relabel(self._circuit.program, self._labels, op, False)
-            first = self._first_qubit_row if code == Op.RELABEL_QUBIT else FIRST_MAJORANA_ROW
-            width = 1 if code == Op.BRAID else 2
-            for sites in self._site_groups(op):
-                self._join([first + width * site + k for site in sites for k in range(width)], time)
-        elif code in (Op.CX, Op.CZ):
-            for control, target in self._site_groups(op):
-                a = [self._first_qubit_row + 2 * control + 1]
-                b = [self._first_qubit_row + 2 * target + (code == Op.CZ)]
-                self._apply(b, self._flips(a))
-                self._apply(a, self._flips(b))
-                self._join(a + b, time)
-        elif code == Op.CLIFFORD_ROTATION:
-            for rows in map(rows_of, range(start, op["stop"])):
-                self._apply(rows, self._flips(rows))
+        if code in GATE_OPS:
+            self._frames.pass_gates(op)
+            for rows in self._frames.rows_of_gates(op):
                 self._join(rows, time)
         elif code == Op.FEEDBACK:
-            self._apply(rows_of(start), self.bits[self.recorded[-op["param"]]].coins)
+            self._frames.multiply(rows_of(start), self.bits[self.recorded[-op["param"]]].coins)
         elif code in (Op.MEASURE, Op.MEASURE_RESET, Op.RESET, Op.HERALD):
             if code != Op.RESET:
                 self._read(rows_of(start), time, True)  # A herald's first string is the identity.
