@@ -2,7 +2,6 @@
 
 import math
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -17,7 +16,7 @@ from fsim._operators.propagation.packed import Packed
 from fsim._operators.propagation.scheduling import gate_count
 from fsim._operators.propagation.series import Series
 from fsim._operators.propagation.table import UNLIMITED, Cutoffs
-from fsim._operators.propagation.team import Team
+from fsim._operators.propagation.team import Team, offer_core
 from fsim._operators.propagation.walking import Cursor, Outcome, advance, cursor_at_start
 from fsim._operators.summing import total
 
@@ -27,7 +26,6 @@ NO_CUTOFFS = Cutoffs(0.0, UNLIMITED, UNLIMITED)
 # unless they are so few that terms times sites is small.
 _MANY_SITES = 512
 _SMALL_TABLE = 1 << 21
-_SECONDS_OF_REST = 1e-5  # For a thread that has waited long for a shard.
 
 Report = Callable[[int, int], None]  # Told of the gates done since it was last called, and of the terms held.
 
@@ -103,7 +101,7 @@ def _advance_together(held: GrowingTable, schedule: Schedule, cursor: Cursor, cu
         batch = storage.batches[worker]
         outcome = advance(*arguments, batch, cutoffs, worker == 0)
         while outcome == Outcome.UNDER_WAY and not storage.team.has_failed:
-            time.sleep(_SECONDS_OF_REST)
+            offer_core()
             outcome = advance(*arguments, batch, cutoffs, False)
         return outcome
 

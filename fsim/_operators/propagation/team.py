@@ -1,10 +1,20 @@
 """The threads of one propagation. It hands them work many times a second, so they last as long as it does."""
 
+import os
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Self, TypeVar
 
 T = TypeVar("T")
+
+
+def offer_core() -> None:
+    """Let any thread that is waiting for this core have it. A true sleep would take it back too soon, on waking."""
+    if hasattr(os, "sched_yield"):
+        os.sched_yield()
+    else:
+        time.sleep(0)
 
 
 class Team:

@@ -30,7 +30,7 @@ from fsim._operators.propagation.updates import move_hash_to_salts
 # The kernel returns after about this many nanoseconds, so that Python can show progress and see Ctrl-C.
 _WORK_IN_A_CALL = 50_000_000
 # A thread that has found no shard this many times in a row returns, since the one it waits for may need its core.
-_PATIENCE = 10_000
+_PATIENCE = 2000
 
 # The words that threads share: how many shards are yet to be claimed and to be finished, and the Outcome.
 _UNCLAIMED, _UNFINISHED, _OUTCOME = range(3)
@@ -179,7 +179,7 @@ def advance(
     """Apply gates from the cursor on, and return an Outcome.
 
     `cursor.shared` starts as zeros, and one thread starts as the leader. A thread that is told UNDER_WAY has waited
-    long for a shard, and should call again after a rest. Each has a batch of its own.
+    long for a shard, and should offer its core and call again. Each has a batch of its own.
     """
     position, shared, waits = cursor.position[0], cursor.shared, 0
     while waits < _PATIENCE and not load_shared(shared, _OUTCOME):
