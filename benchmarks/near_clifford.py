@@ -1,21 +1,15 @@
-"""Circuits that are not Clifford, against clifft. Both sides start from the same text, and compile on the clock."""
+"""Circuits that are not Clifford, against clifft, symft and ticit."""
 
-import math
-import time
 from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 import numpy as np
 import stim
 
 import fsim
-from benchmarks.bulk import assert_same_rates
-from benchmarks.harness import Contest, Peer, Workload
+from benchmarks.harness import Workload
+from benchmarks.near_clifford_peers import NEEDS, counts_contest, records_contest
 
-_BATCH_SIZES = "auto", 1, 256, 2048
 _STEANE_CHECKS = (0, 2, 4, 6), (1, 2, 5, 6), (3, 4, 5, 6)
-_ROWS_CHECKED = 20_000
 
 
 def checked_magic_state(rounds: int, noise: float) -> str:
@@ -97,83 +91,6 @@ def simulator_with_record(bits: int) -> fsim.Simulator:
     return sim
 
 
-def _compiled(text: str, reschedules: bool, **options: Any) -> Any:
-    import clifft
-
-    passes = clifft.default_hir_pass_manager()
-    if reschedules:
-        passes.add(clifft.ActiveWidthSchedulePass())
-    return clifft.compile(text, hir_passes=passes, **options)
-
-
-def _peer(runs: dict[str, Callable[..., Any]], shots: int, target: float) -> Peer:
-    """Each run takes (reschedules, batch size, shots)."""
-    forms = {
-        f"{name}, batch_size={size}{', rescheduled' * reschedules}": partial(run, reschedules, size)
-        for name, run in runs.items()
-        for reschedules in (False, True)
-        for size in _BATCH_SIZES
-    }
-
-    def trial(name: str) -> float:
-        """The time of all the shots, from those of one and of a few."""
-        few, seconds = max(shots // 200, 64), []
-        for count in (1, few):
-            start = time.perf_counter()
-            try:
-                forms[name](count)
-            except ValueError:  # clifft refuses a batch of wide states.
-                return math.inf
-            seconds.append(time.perf_counter() - start)
-        return seconds[0] + max(seconds[1] - seconds[0], 0) * shots / few
-
-    return Peer("clifft", target, {name: partial(form, shots) for name, form in forms.items()}, trial)
-
-
-def records_contest(text: str, shots: int, target: float) -> Contest:
-    import clifft
-
-    def ours(threads: int) -> np.ndarray:
-        return fsim.Circuit.from_stim(text).compile_sampler(seed=1, threads=threads).sample(shots)
-
-    def sample(reschedules: bool, batch_size: Any, count: int) -> np.ndarray:
-        return clifft.sample(_compiled(text, reschedules), count, seed=2, batch_size=batch_size).measurements
-
-    def check(*results: np.ndarray) -> None:
-        assert_same_rates(*(np.packbits(each[:_ROWS_CHECKED], axis=1, bitorder="little") for each in results))
-
-    bits = fsim.Circuit.from_stim(text).num_measurements
-    return Contest(ours, [_peer({"sample": sample}, shots, target)], check, output_bytes=shots * bits)
-
-
-def counts_contest(text: str, shots: int, target: float) -> Contest:
-    """Both sides give the shots that are discarded, and the errors among the rest."""
-    import clifft
-
-    mask = [1] * fsim.Circuit.from_stim(text).num_detectors
-
-    def ours(threads: int) -> tuple[int, int]:
-        sampler = fsim.Circuit.from_stim(text).compile_detector_sampler(seed=1, threads=threads)
-        counts = sampler.count(shots, postselection_mask=True)
-        return counts.discards, counts.errors
-
-    def survivors(reschedules: bool, batch_size: Any, count: int) -> tuple[int, int]:
-        program = _compiled(text, reschedules, postselection_mask=mask, normalize_syndromes=True)
-        result = clifft.sample_survivors(program, count, seed=2, batch_size=batch_size)
-        return result.discards, result.logical_errors
-
-    def sample(reschedules: bool, batch_size: Any, count: int) -> tuple[int, int]:
-        program = _compiled(text, reschedules, normalize_syndromes=True)
-        result = clifft.sample(program, count, seed=2, batch_size=batch_size)
-        discarded = result.detectors.any(axis=1)
-        return int(discarded.sum()), int(result.observables[~discarded].any(axis=1).sum())
-
-    def check(own: tuple[int, int], theirs: tuple[int, int]) -> None:
-        assert all(abs(a - b) <= 6 * math.sqrt(a + b + 1) for a, b in zip(own, theirs, strict=True))
-
-    return Contest(ours, [_peer({"sample_survivors": survivors, "sample": sample}, shots, target)], check)
-
-
 def _shots(quick: bool, full: int) -> int:
     return full // 20 if quick else full
 
@@ -182,25 +99,25 @@ WORKLOADS = [
     Workload(
         "magic state, postselected",
         lambda quick: counts_contest(checked_magic_state(3, 0.001), _shots(quick, 4_000_000), 5),
-        ["clifft"],
+        NEEDS,
         "A T state in the Steane code is checked for three rounds at noise 0.001. Shots with any detection are "
         "discarded, and only counts are kept.",
     ),
     Workload(
         "coherent noise, d = 3",
         lambda quick: records_contest(coherent_surface_code(3, 3), _shots(quick, 1_000_000), 2),
-        ["clifft"],
+        NEEDS,
         "The records of a surface code over d rounds, in which every gate is followed by R_Z(0.02).",
     ),
     Workload(
         "coherent noise, d = 5",
         lambda quick: records_contest(coherent_surface_code(5, 5), _shots(quick, 20_000), 3),
-        ["clifft"],
+        NEEDS,
     ),
     Workload(
         "quantum volume",
         lambda quick: records_contest(quantum_volume(10), _shots(quick, 200_000), 1),
-        ["clifft"],
+        NEEDS,
         "Ten layers of random two-qubit gates on ten qubits, with no noise.",
     ),
 ]

@@ -121,18 +121,20 @@ def update_page(docs: Path, fresh: dict[str, Any], order: list[str]) -> None:
 
 
 def update_readme(docs: Path) -> None:
-    results = json.loads((docs / "speed.json").read_text())["speed"]
+    results = json.loads((docs / "speed.json").read_text())
     rows = [
         [text, peer["name"], _figure(peer["ratio"]) + " (a tie)" * is_tie(peer)]
-        for text, peer in headlines(results)
+        for text, peer in headlines(results["speed"] + results.get("circuits", []))
     ]
-    replace_section(docs.parent / "README.md", "speed", _table("workload, peer, fsim is faster by", rows))
+    replace_section(
+        docs.parent / "README.md", "speed", _table("workload, fastest peer, fsim is faster by", rows)
+    )
 
 
 def draw_figures(docs: Path, with_sizes: bool) -> None:
     results = json.loads((docs / "speed.json").read_text())
     # Of an operation that is timed at several sizes, the figure has the one at 1,024 modes.
-    left_out = re.compile(r"small:|tableau: (?!.*1,024 modes)")
+    left_out = re.compile(r"small:|rare errors|tableau: (?!.*1,024 modes)")
     bulk = [row for row in results["speed"] if not left_out.match(row["workload"])]
     draw_ratios(bulk, docs / "figures" / "speed.png")
     if with_sizes:

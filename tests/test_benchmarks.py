@@ -126,7 +126,7 @@ def test_the_readme_quotes_the_smaller_of_the_streamed_and_array_ratios():
     def row(name, ratio):
         return {"workload": name, "peers": [{"name": "stim", "ratio": ratio}]}
 
-    stem = "surface detectors, d = 11"
+    stem = "surface records, d = 11"
     rows = [row(f"{stem}, streamed", 9), row(f"{stem}, array", 6), row(f"{stem}, noise 0.01, array", 2)]
     assert [peer["ratio"] for _, peer in headline.headlines(rows)] == [6]
 
