@@ -5,21 +5,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fsim._algebra.majorana_string import MajoranaString, extent_of, paulis_of, power_of, string_from
-from fsim._base.arrays import Bools, Bytes, Indices, Integers, Words
+from fsim._base.arrays import Bools, Bytes, Integers, Words
 from fsim._base.memory import fits, require_memory
-from fsim._engines.over_vacuum import undone_to_vacuum
-from fsim._engines.packed_strings import (
-    X_ROWS,
-    bits_below,
-    list_ones,
-    multiply_by,
-    products,
-)
-from fsim._engines.stabilizer_kernel import Table, x_word
+from fsim._binary_cliffords.state_tables import read_table, write_table
+from fsim._engines.packed_strings import list_ones, multiply_by, products
 from fsim._engines.stabilizer_state import StabilizerState
 from fsim._kernels import gf2
-from fsim._kernels.compiling import inlined, kernel
-from fsim._kernels.simd import LANE, popcount, shift_down
+from fsim._kernels.compiling import kernel
 from fsim._kernels.transpose import spread, transposed
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
 from fsim._program.program import Program, string_bounds, string_count, string_powers
@@ -42,37 +34,6 @@ def packed(strings: Program, layout: Layout) -> tuple[Words, Bytes]:
     owners = np.repeat(np.arange(count), np.diff(string_bounds(strings)))
     bits = gf2.with_bits(count, layout.rows, owners, strings.rows.astype(np.int64))
     return bits, string_powers(strings).astype(np.uint8)
-
-
-@inlined
-def _on_even_bits(word: int) -> int:
-    """Bit j of the lower half of a word goes to bit 2j."""
-    word &= 0xFFFFFFFF
-    word = (word | word << 16) & 0x0000FFFF0000FFFF
-    word = (word | word << 8) & 0x00FF00FF00FF00FF
-    word = (word | word << 4) & 0x0F0F0F0F0F0F0F0F
-    word = (word | word << 2) & 0x3333333333333333
-    return (word | word << 1) & X_ROWS
-
-
-@kernel
-def _read_table(table: Table, labels: Indices, modes: int, bits: Words, powers: Bytes) -> None:
-    """Undo the Jordan-Wigner map on each row's image, where the first columns are so many modes."""
-    for row in range(len(labels)):
-        slot, carry = labels[row] >> 1, 0
-        power = table.phases[slot] + 2 * labels[row]
-        for word in range(bits.shape[1] // 2 - 1, -1, -1):
-            at, mask = slot * table.stride + x_word(64 * word), bits_below(modes - 64 * word)
-            x, z = table.bits[at], table.bits[at + LANE]
-            later = x & mask  # It becomes the parity of the X on each mode and on those after it.
-            for level in range(6):
-                later ^= shift_down(later, 1 << level)
-            z ^= (later ^ x ^ carry) & mask
-            x ^= z & mask
-            carry, power = carry ^ -(later & 1), power - popcount(z & mask)
-            bits[row, 2 * word] = _on_even_bits(x) | _on_even_bits(z) << 1
-            bits[row, 2 * word + 1] = _on_even_bits(x >> 32) | _on_even_bits(z >> 32) << 1
-        powers[row] = power & 3
 
 
 @kernel
@@ -114,7 +75,7 @@ class Clifford(NamedTuple):
         state = StabilizerState(layout)
         state.run_noiselessly(program)
         bits, powers = gf2.blank(layout.rows, layout.rows), np.empty(layout.rows, np.uint8)
-        _read_table(state.table, state.labels, layout.modes + 1, bits, powers)
+        read_table(state.table, state.labels, layout.modes + 1, bits, powers)
         return cls(layout, bits, powers)
 
     @classmethod
@@ -127,7 +88,9 @@ class Clifford(NamedTuple):
 
     def undone_to_vacuum(self) -> StabilizerState:
         """The state that this Clifford takes to the vacuum. Its table holds the images of the rows, as Paulis."""
-        return undone_to_vacuum(*self)
+        state = StabilizerState(self.layout)
+        write_table(state.table, self.layout.modes + 1, self.bits, self.powers)
+        return state
 
     def act(self, bits: Words, powers: Bytes) -> tuple[Words, Bytes]:
         """The images of packed strings."""
