@@ -21,8 +21,10 @@ def layer(generator, qubits):
     return stim.Circuit("\n".join(f"{gate} {' '.join(map(str, targets))}" for gate, targets in lines))
 
 
-@pytest.mark.parametrize("qubits", [15, 16, 70, 300])
-def test_a_long_monitored_run_agrees_with_stim_through_tableaus_copies_and_growth(qubits):
+@pytest.mark.parametrize(
+    "qubits, rotates", [(15, False), (16, False), (70, False), (300, False), (16, True), (70, True)]
+)
+def test_a_long_monitored_run_agrees_with_stim_through_tableaus_copies_and_growth(qubits, rotates):
     generator, sim, peer = np.random.default_rng(qubits), fsim.Simulator(seed=1), stim.TableauSimulator()
     for step in range(60):
         size = qubits if step > 8 else qubits // 2
@@ -32,10 +34,15 @@ def test_a_long_monitored_run_agrees_with_stim_through_tableaus_copies_and_growt
         sim.do(fsim.MajoranaTableau.from_circuit(circuit) if step % 11 == 5 else circuit)
         if step % 17 == 16:
             sim = sim.copy() if step % 2 else pickle.loads(pickle.dumps(sim))
+        if rotates and step > 50:  # The near-Clifford engine rewrites a column of the tableau.
+            first, second = generator.choice(size, 2, replace=False)
+            sim.do(f"ROT(0.3) X{first}*Z{second}")
+            assert sim.engine == "near_clifford"
+            sim.do(f"ROT(-0.3) X{first}*Z{second}")
         measured = np.flatnonzero(generator.random(size) < 0.25).tolist()
         sim.do("M " + " ".join(f"q{qubit}" for qubit in measured))
         for qubit, bit in zip(measured, sim.record[len(sim.record) - len(measured) :], strict=True):
             peer.postselect_z(qubit, desired_value=bool(bit))
     for stabilizer in peer.canonical_stabilizers():
         string = "*".join(f"{'_XYZ'[stabilizer[q]]}{q}" for q in stabilizer.pauli_indices())
-        assert sim.peek(string) == stabilizer.sign
+        assert sim.peek(string) == pytest.approx(stabilizer.sign)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -131,6 +132,7 @@ def test_the_faintest_pairing_is_not_taken_for_a_determinant():
         "M 2 !2 0 2",
         "M(0.2) 1 1 !4",
         "MR 1 3\nR 0\nM 0 1 2",
+        "M(0.2) 1\nCONTROL rec[-1] g4\nMR !2\nCONTROL rec[-1] g2*g7\nM 1 2 3",
         "ERROR(0.3) g2\nFSWAP 1 2\nHALF 0\nM 0 2 4",
         "REPEAT 3 {\nM 0\nFSWAP 0 1 1 2\n}",
         "M g1*g2 g7*g0 !g3*g9 g4",
@@ -266,3 +268,19 @@ def test_a_simulators_state_is_drawn_in_the_same_ways(text):
     sim = fsim.Simulator(seed=1)
     sim.do(text)
     assert_follows(sim.sample(20_000), dense.distribution(text + "M 0 1 2 3 4"))
+
+
+@pytest.mark.parametrize("gates", [["SINGLE"], ["SINGLE", "PAIR"]])
+def test_a_pickled_sampler_goes_on_with_the_same_shots(gates):
+    sampler = (layers(30, 9, gates) + "M(0.1) 3 4").compile_sampler(seed=1)
+    earlier, twin = sampler.sample(500), pickle.loads(pickle.dumps(sampler))
+    later = sampler.sample(500)
+    assert (twin.sample(500) == later).all()
+    assert (later != earlier).any(axis=1).all()
+
+
+def test_a_mixed_state_is_drawn_as_the_mixture_of_its_fock_states():
+    gates = "HALF 0\nSINGLE(0.4) 0 1\nSINGLE_H(0.7) 1 2\n"
+    sim = fsim.Simulator(3, seed=1, mixed=True)
+    sim.do("R 0 1\n" + gates)
+    assert_follows(sim.sample(20_000), dense.distribution(f"ERROR(0.5) g4\n{gates}M 0 1 2"))
