@@ -211,9 +211,7 @@ class StabilizerState(CliffordState):
     def as_matching(self) -> PairingState | None:
         """The same state on the pairing engine, if that can hold it."""
         rows = self.layout.rows
-        words = self.table.bits[
-            :: self.table.stride
-        ]  # Paired rows have the same x part, and this is one word of it.
+        words = self._slots()[0][:, 0]  # Paired rows have the same x part, and this is one word of it.
         if self.layout.qubits or np.count_nonzero(words == words[-1]) < 2:
             return None
         first, second = self._equal_x_parts(np.arange(rows))
