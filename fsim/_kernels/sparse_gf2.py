@@ -16,10 +16,8 @@ from fsim._kernels.compiling import inlined, kernel
 from fsim._kernels.simd import lowest_bit
 
 VANISHED = -1  # In place of the pivot of a vector that is a sum of earlier ones.
-_LIGHT, _TRIED = (
-    32,
-    6,
-)  # `lightening` adds vectors up to this weight, and tries so many of them in each column.
+# `lightening` adds vectors up to this weight, and tries so many of them in each column.
+_LIGHT, _TRIED = 32, 6
 
 
 class Sets(NamedTuple):
@@ -65,6 +63,11 @@ def singletons(members: Array) -> Sets:
 def taken(sets: Sets, indices: Integers) -> Sets:
     starts, stops = sets.bounds[indices], sets.bounds[indices + 1]
     return Sets(bounds_of(stops - starts), sets.members[ranges(starts, stops)])
+
+
+def where(sets: Sets, is_kept: Bools) -> Sets:
+    """Some of the members of each set."""
+    return Sets(bounds_of(is_kept)[sets.bounds], sets.members[is_kept])
 
 
 def renamed(sets: Sets, names: Array) -> Sets:

@@ -401,3 +401,33 @@ def test_the_bits_of_stims_mpad_are_fixed():
         assert circuit.has_all_flows(flows) and not circuit.has_flow("1 -> rec[0]")
         assert len(circuit.flow_generators()) == 8  # Four bits, and the two qubits that stim counts.
     assert (read + "H q2").has_flow("Z2 -> -rec[0]")  # It has become a qubit like any other.
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_skipping_the_periods_of_a_loop_changes_no_answer(seed):
+    rng = random.Random(seed)
+    kinds = [*CLIFFORD, "feedback", "observable"] if seed % 3 else BRAIDING
+    body = fsim.Circuit(write(seed, kinds, 3, seed % 2, length=5, max_bits=2))
+    circuit = body * rng.randrange(1000, 1500)
+    circuit = (circuit + body) * 2 if seed % 4 == 0 else circuit
+    flat, sizes = circuit.flattened(), (circuit.num_modes, circuit.num_qubits)
+    basis = flat.flow_generators()
+    few = basis[:6] + rng.sample(basis, 1) + basis[-1:]
+    assert circuit.has_all_flows(few) and not circuit.has_flow(negated(few[0]))
+    assert len(found := circuit.flow_generators()) == len(basis) and flat.has_all_flows(found)
+    for flow in trial_flows(rng, few, *sizes, circuit.num_measurements, count=3):
+        flow *= fsim.Flow(included_observables=rng.choice([[], [0]]))
+        for unsigned in (False, True):
+            assert circuit.has_flow(flow, unsigned=unsigned) == flat.has_flow(flow, unsigned=unsigned)
+
+
+def test_a_billion_passes_are_skipped():
+    braids = fsim.Circuit("BRAID g0 g1") * (10**9 + 1)
+    assert braids.flow_generators() == [fsim.Flow("g0 -> -g1"), fsim.Flow("g1 -> g0")]
+    assert (fsim.Circuit("R 0\nH q0") * (10**9 + 1)).has_all_flows(["1 -> g0*g1", "Y0 -> -Y0"])
+    # Each pass measures the mode and then flips it, so the bits alternate.
+    flips = fsim.Circuit("M 0\nAPPLY g0") * 10**7
+    assert flips.has_all_flows(["g0*g1 -> rec[0]", "1 -> -rec[2] xor rec[5000001]", "1 -> g0*g1 xor rec[0]"])
+    assert not flips.has_flow("1 -> rec[2] xor rec[5000001]")
+    with pytest.raises(fsim.LimitError, match="this circuit has 10,000,000,000"):
+        (fsim.Circuit("M 0") * 10**10).has_flow("g0*g1 -> rec[0]")

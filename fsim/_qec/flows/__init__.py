@@ -8,6 +8,7 @@ The trace of faults decides that. It carries Q and the bit backwards, as it does
     kernel.py      the trace, a stretch of the program at a time, with a log of the factors that each flow gains
     signs.py       the product of those factors, which gives the sign
     tracer.py      the arrays of both
+    periods.py     the skipping of long loops
     checking.py    `has_flow`
     generators.py  `flow_generators`
     feedback.py    the same trace for `fsim m2d --ran_without_feedback`

@@ -15,16 +15,16 @@ from fsim._program.tracing import COIN
 from fsim._qec.flows.flow import Flow
 from fsim._qec.flows.kernel import AT_START
 from fsim._qec.flows.noiseless import Noiseless, noiseless
+from fsim._qec.flows.periods import Periods
 from fsim._qec.flows.tracer import FlowTracer
 
-_ARRIVES = (
-    -2
-)  # The fate of a flow that commutes with all that it must. Any other fate is the source of a clash.
+# The fate of a flow that commutes with all that it must. Any other fate is the source of a clash.
+_ARRIVES = -2
 
 
 def _trace_to_start(tracer: FlowTracer, count: int) -> Integers:
     """The fate of each flow, which its first clash decides. The trace ends early at a flow that is surely false."""
-    fates = np.full(count, _ARRIVES)
+    fates, periods = np.full(count, _ARRIVES), Periods(tracer)
     while tracer.status != AT_START:
         clashes = tracer.advance()
         if len(clashes.flows):
@@ -34,6 +34,7 @@ def _trace_to_start(tracer: FlowTracer, count: int) -> Integers:
             )
             if (fates[flows] == COIN).any():
                 break
+        periods.skip()
     return fates
 
 

@@ -194,9 +194,8 @@ class Flow(Storable):
         if not isinstance(other, Flow):
             return NotImplemented
         before, after = self._input * other._input, self._output * other._output
-        phase = power_of(before) - power_of(
-            self._input
-        )  # As in stim, the input keeps the sign of the left one.
+        # As in stim, the input keeps the sign of the left one.
+        phase = power_of(before) - power_of(self._input)
         if (power_of(after) - phase) & 1:
             raise ValueError(
                 f"No circuit has both '{shorten(str(self))}' and '{shorten(str(other))}': their strings commute on "

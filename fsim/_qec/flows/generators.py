@@ -16,10 +16,10 @@ In `M Z0` twice, the candidates are X0, Z0 and the two bits. Both bits become Z0
 import numpy as np
 
 from fsim._algebra.majorana_string import MajoranaString, string_from
-from fsim._base.arrays import Bools, Integers, bounds_of
+from fsim._base.arrays import Integers
 from fsim._base.memory import require_memory
 from fsim._kernels import sparse_gf2
-from fsim._kernels.sparse_gf2 import Sets, count_of, owners_of, renamed, sizes_of, stacked, taken
+from fsim._kernels.sparse_gf2 import Sets, count_of, owners_of, renamed, sizes_of, stacked, taken, where
 from fsim._language.listing import Listing
 from fsim._program.layout import FIRST_MAJORANA_ROW, SPARE, Layout
 from fsim._program.ops import Op
@@ -27,6 +27,7 @@ from fsim._qec.flows.checking import powers_of
 from fsim._qec.flows.flow import IDENTITY, Flow, flow_from
 from fsim._qec.flows.kernel import AT_ROTATION, AT_START
 from fsim._qec.flows.noiseless import Noiseless, noiseless
+from fsim._qec.flows.periods import Periods
 from fsim._qec.flows.tracer import Clashes, FlowTracer
 
 # A stretch has about one layer of measurements. Longer ones let strings spread, and each costs as much as all the rows.
@@ -55,9 +56,8 @@ class _Search:
             np.arange(FIRST_MAJORANA_ROW, self._rows), [SPARE] * bool(circuit.layout.modes)
         ).astype(np.int64)
         self._terms = sparse_gf2.singletons(self._nodes)
-        self._has_output = np.ones(
-            len(self._nodes), np.bool_
-        )  # Whether a row at the end is among those summed.
+        # Whether a row at the end is among those summed.
+        self._has_output = np.ones(len(self._nodes), np.bool_)
         self._sums, self._next_node = [sparse_gf2.from_lists([])], self._rows + self._bits
         self._finished: list[Sets] = []
         # A reset can cancel candidates with neither a clash nor a bit. Unitary gates need no elimination.
@@ -107,6 +107,7 @@ class _Search:
     def run(self) -> tuple[Sets, Sets]:
         """The inputs of the flows that are left at the start, and the terms at the end of those and of the finished."""
         tracer, first_sum = self._tracer, self._rows + self._bits
+        periods = Periods(tracer)
         while tracer.status != AT_START:
             self._add_bits()
             tracer.load(self._terms)
@@ -121,13 +122,10 @@ class _Search:
                 or (self._resets and tracer.status == AT_START)
             ):
                 self._eliminate(clashes)
+                periods = Periods(tracer)
+            periods.skip()
         roots = stacked([sparse_gf2.singletons(self._nodes), *self._finished[::-1]])
         return self._terms, sparse_gf2.expanded(roots, stacked(self._sums), first_sum, first_sum)
-
-
-def _where(sets: Sets, is_kept: Bools) -> Sets:
-    """Some of the members of each set."""
-    return Sets(bounds_of(is_kept)[sets.bounds], sets.members[is_kept])
 
 
 def _made_even(flows: Sets, layout: Layout) -> Sets:
@@ -161,7 +159,7 @@ def _lightened(flows: Sets, first_input: int, rows: int) -> Sets:
         if not has_both.any():
             break
         is_helper = (has_input != has_output) | has_both & is_second & (sizes_of(flows) <= _LIGHT)
-        choices = sparse_gf2.lightening(_where(flows, sides[0] | sides[1]), columns, has_both, is_helper)
+        choices = sparse_gf2.lightening(where(flows, sides[0] | sides[1]), columns, has_both, is_helper)
         flows = sparse_gf2.sums(choices, flows, columns)
     return flows
 
@@ -197,11 +195,11 @@ def _generators(circuit: Noiseless) -> list[Flow]:
     flows = _lightened(_made_even(flows, layout), rows + bits, rows)
     flows = sparse_gf2.from_pairs(owners_of(flows), flows.members, count_of(flows))
     is_input = flows.members >= rows + bits
-    inputs = _where(Sets(flows.bounds, flows.members - np.int32(rows + bits)), is_input)
-    outputs, ends = _where(flows, flows.members < rows), _where(flows, ~is_input)
+    inputs = where(Sets(flows.bounds, flows.members - np.int32(rows + bits)), is_input)
+    outputs, ends = where(flows, flows.members < rows), where(flows, ~is_input)
     powers = powers_of(circuit, inputs, outputs, ends)
     powers = (powers + _hermitian_powers(inputs, layout) + _hermitian_powers(outputs, layout)) % 4
-    records = _where(Sets(ends.bounds, rows + bits - 1 - ends.members), ends.members >= rows)
+    records = where(Sets(ends.bounds, rows + bits - 1 - ends.members), ends.members >= rows)
     first = layout.first_qubit_row
     found = zip(*map(sparse_gf2.to_lists, (inputs, outputs, records)), powers.tolist(), strict=True)
     # In the order of their inputs, with the flows that have none last.

@@ -38,10 +38,12 @@ FLOW_OPS = Coverage(
 # entries of the log, and the room that the next gate may need.
 INDEX, DONE, RECORDED, DEPTH, LOGGED, NEEDED = range(6)
 # Why the kernel returns.
-AT_START, PAUSED, AT_ROTATION, BEFORE_RECORD, UNKNOWN_OP = range(5)
+AT_START, PAUSED, AT_ROTATION, BETWEEN_PASSES, BEFORE_RECORD, UNKNOWN_OP = range(6)
 _GO_ON = -1
 
 _MOST_GATES = 1 << 22  # Of one call, so that Python sees an interrupt.
+# In a long loop, the kernel stops after every so many passes. Most short periods divide this number.
+STRIDE = 120
 
 
 class Run(NamedTuple):
@@ -185,6 +187,10 @@ def trace_flows(program: Program, trace: Trace, run: Run) -> int:
             trace.passes_left[cursor[DEPTH]] -= 1
             if trace.passes_left[cursor[DEPTH]]:
                 cursor[INDEX] += op["jump"]
+                left = trace.passes_left[cursor[DEPTH]]
+                if left >= 4 * STRIDE and left % STRIDE == 0:
+                    cursor[INDEX] -= 1
+                    return BETWEEN_PASSES
             else:
                 cursor[DEPTH] -= 1
         elif is_relabelling(code):

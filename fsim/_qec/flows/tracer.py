@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsim._base.arrays import Bytes, Integers, bounds_of, ranges
-from fsim._base.errors import CircuitError
+from fsim._base.errors import CircuitError, LimitError
 from fsim._base.memory import require_memory
 from fsim._kernels import sparse_gf2
 from fsim._kernels.dual_use import interpreted
@@ -24,7 +24,7 @@ from fsim._qec.flows.noiseless import Noiseless
 from fsim._qec.flows.signs import Signs, log_entry, multiply_out, new_signs
 
 _LEAST_ROOM, _ROOM_A_TERM = 1 << 17, 8  # So that a stretch does more than it takes to start one.
-_LENGTH = (1 << 32) - 1
+_LENGTH, _MOST_TERMS = (1 << 32) - 1, (1 << 31) - 1
 _WORK = "Tracing the flows of this circuit"
 _log_entries = interpreted(log_entry)
 
@@ -43,6 +43,11 @@ class FlowTracer:
     def __init__(self, circuit: Noiseless) -> None:
         self.circuit, self.rows = circuit, circuit.layout.rows
         totals, ops = circuit.listing.totals, circuit.program.ops
+        if self.rows + totals.measurements + totals.observables > _MOST_TERMS:
+            raise LimitError(
+                f"Flows can be traced through about {_MOST_TERMS:,} measurements, and this circuit has "
+                f"{totals.measurements:,}."
+            )
         require_memory(32 * self.rows + 8 * (totals.measurements + totals.observables), _WORK)
         self.status = kernel.PAUSED
         self._cursor = np.array([len(ops) - 1, 0, totals.measurements, 0, 0, 0])
@@ -61,7 +66,7 @@ class FlowTracer:
             np.empty(0, np.int64),
         )
         self._loaded = self._used = 0  # The sets that were loaded open the arena, and never move.
-        self._oldest = totals.measurements  # The earliest bit that they name.
+        self._named = np.empty(0, np.int64)  # The bits that they name, in ascending order.
         self._signs: Signs | None = None
 
     @property
@@ -76,10 +81,12 @@ class FlowTracer:
     @property
     def place(self) -> list[int]:
         """It differs after any stretch that undid a gate."""
-        return [
-            *self._cursor[:LOGGED].tolist(),
-            *self._passes_left[: self._cursor[kernel.DEPTH] + 1].tolist(),
-        ]
+        return [*self._cursor[:LOGGED].tolist(), *self.passes_left]
+
+    @property
+    def passes_left(self) -> list[int]:
+        """Of each loop around this point, outermost first."""
+        return self._passes_left[1 : self._cursor[kernel.DEPTH] + 1].tolist()
 
     def _window(self) -> Integers:
         """The sets of the bits that the kernel may have changed, and has yet to undo."""
@@ -98,22 +105,56 @@ class FlowTracer:
                 np.append(owners, sparse_gf2.owners_of(observables)),
                 np.append(terms, observables.members),
             )
+        # Only the bits that are named get a set, since one of them may lie a billion back.
+        is_bit = terms >= first_bit
+        lookbacks, ranks = np.unique(terms[is_bit] - first_bit, return_inverse=True)
+        terms[is_bit] = first_bit + ranks
         by_term = sparse_gf2.from_pairs(terms, owners, first_bit)
         sizes = sparse_gf2.sizes_of(by_term)
         sets = np.where(sizes > 0, by_term.bounds[:-1] << 32 | sizes, 0)
-        self._window()[:] = self._by_measurement[self._oldest : self.recorded] = 0
-        self._oldest = self.recorded - (len(sets) - first_bit)
+        self._window()[:] = self._by_measurement[self._named] = 0
+        self._named = self.recorded - 1 - lookbacks[::-1].astype(np.int64)
         self._by_observable[:] = sets[: first_bit - self.rows]
         self._by_slot[self._labels >> 1] = sets[first_bit - self.rows : first_bit]
-        self._by_measurement[self._oldest : self.recorded] = sets[first_bit:][::-1]
+        self._by_measurement[self._named] = sets[first_bit:][::-1]
         self._arena, self._masks = by_term.members, np.zeros(count, np.int64)
         self._loaded = self._used = len(self._arena)
 
-    def terms(self) -> Sets:
+    def terms(self, with_bits_ahead: bool = True) -> Sets:
         """The flows as they are at this point."""
-        bits = self._by_measurement[max(0, min(self._oldest, self.recorded - self._lookback)) : self.recorded]
-        by_term = self._members(np.append(self._by_slot[self._labels >> 1], bits[::-1]))
-        return sparse_gf2.from_pairs(by_term.members, sparse_gf2.owners_of(by_term), len(self._masks))
+        recent = np.arange(self.recorded - len(self._window()), self.recorded)
+        bits = np.append(self.bits_ahead() if with_bits_ahead else recent[:0], recent)
+        by_term = self._members(np.append(self._by_slot[self._labels >> 1], self._by_measurement[bits]))
+        terms = np.append(np.arange(self.rows), self.rows + self.recorded - 1 - bits)
+        return sparse_gf2.from_pairs(by_term.members, terms[sparse_gf2.owners_of(by_term)], len(self._masks))
+
+    def bits_ahead(self) -> Integers:
+        """The bits that were loaded, and lie further back than any step at this point can look."""
+        return self._named[: self._named.searchsorted(self.recorded - self._lookback)]
+
+    def state(self) -> bytes:
+        """All that decides what becomes of the flows, but for the bits ahead."""
+        terms = self.terms(with_bits_ahead=False)
+        state = terms.bounds.tobytes() + terms.members.tobytes()
+        if self._signs is not None:
+            # A string times its own rows is a number. The same rows in reverse bring the string back.
+            rows = sparse_gf2.where(terms, terms.members < self.rows)
+            self.multiply(rows)
+            state += self.powers().tobytes()
+            self._log = self._entries_of(rows)[::-1]
+        return state
+
+    def skip(self, passes: int, bits: int) -> None:
+        """Leave out whole periods of the loop at hand, each of so many passes and bits, up to the next bit ahead."""
+        depth, ahead, window = self._cursor[kernel.DEPTH], self.bits_ahead(), self._window().copy()
+        periods = (int(self._passes_left[depth]) - 1) // passes
+        if bits:
+            first = int(ahead[-1]) + 1 if len(ahead) else 0
+            periods = min(periods, (self.recorded - len(window) - first) // bits)
+        self._window()[:] = 0
+        self._passes_left[depth] -= periods * passes
+        self._cursor[RECORDED] -= periods * bits
+        self._window()[:] = window
 
     def flows_on_bits(self, start: int, stop: int) -> Sets:
         """For each of these bits, which the last stretch undid, the flows that a wrong value would flip."""
@@ -123,9 +164,11 @@ class FlowTracer:
         """Track signs, and multiply that of each flow by the plain product of some rows at this point."""
         if self._signs is None:
             self._signs = new_signs(len(self._masks), self.rows, self.circuit.layout.first_qubit_row)
+        self._log = np.append(self._log, self._entries_of(strings))
+
+    def _entries_of(self, strings: Sets) -> Integers:
         labels = self._labels[strings.members].astype(np.int64)
-        entries = _log_entries(sparse_gf2.owners_of(strings), labels >> 1, 2 * labels)
-        self._log = np.append(self._log, entries)
+        return np.asarray(_log_entries(sparse_gf2.owners_of(strings), labels >> 1, 2 * labels))
 
     def powers(self) -> Bytes:
         """The power of i that each flow's factors come to, if they all cancel."""
