@@ -431,3 +431,21 @@ def test_a_billion_passes_are_skipped():
     assert not flips.has_flow("1 -> rec[2] xor rec[5000001]")
     with pytest.raises(fsim.LimitError, match="this circuit has 10,000,000,000"):
         (fsim.Circuit("M 0") * 10**10).has_flow("g0*g1 -> rec[0]")
+
+
+def test_the_generators_without_strings_are_a_basis_of_the_detectors():
+    def detectors(flows):
+        return [flow for flow in flows if not flow.input.weight and not flow.output.weight]
+
+    peer = stim.Circuit.generated("surface_code:rotated_memory_z", distance=3, rounds=3)
+    for text in (peer, "M 0 0 0 0", "MPP X0*X1 Z0*Z1 Y0*Y1 X0*X1", "R 0\nM 0 0"):
+        expected = detectors(map(fsim.Flow, stim.Circuit(str(text)).flow_generators()))
+        assert len(detectors(fsim.Circuit.from_stim(text).flow_generators())) == len(expected) > 0
+
+
+def test_the_generators_on_a_torus_stay_local_although_its_checks_are_dependent():
+    def weight(distance):
+        flows = fsim.generated("majorana_surface_code", distance=distance, rounds=3).flow_generators()
+        return sum(f.input.weight + f.output.weight + len(f.measurements) for f in flows)
+
+    assert weight(48) < 10 * weight(16)  # It has nine times the sites.

@@ -31,7 +31,7 @@ from fsim._qec.flows.periods import Periods
 from fsim._qec.flows.tracer import Clashes, FlowTracer
 
 # A stretch has about one layer of measurements. Longer ones let strings spread, and each costs as much as all the rows.
-_LEAST_BITS, _ROWS_A_BIT = 128, 8
+_LEAST_BITS, _ROWS_A_BIT = 128, 2
 _LIGHT = 16  # The most terms of a flow that many others may gain.
 
 
@@ -83,7 +83,9 @@ class _Search:
         relations = sparse_gf2.relations_of(sparse_gf2.from_pairs(owners, both, count), columns + steps)
         self._finished.append(renamed(relations, self._nodes))
         is_kept = np.ones(count, np.bool_)
-        is_kept[sparse_gf2.pivots_of(relations, count)] = False
+        # Any order gives the same pivots. A heavy sum that came first would be added to all the light ones.
+        lightest_first = taken(relations, np.argsort(sizes_of(relations), kind="stable"))
+        is_kept[sparse_gf2.pivots_of(lightest_first, count)] = False
         # Those that come first are added to the others, so they are the lightest, and of those the youngest.
         kept = np.flatnonzero(is_kept)[::-1]
         kept = kept[np.argsort(np.bincount(owners, minlength=count)[kept], kind="stable")]
@@ -146,6 +148,20 @@ def _made_even(flows: Sets, layout: Layout) -> Sets:
     return sparse_gf2.sums(taken(choices, kept), flows, int(flows.members.max()) + 1)
 
 
+def _with_detectors_apart(flows: Sets, first_input: int, rows: int) -> Sets:
+    """Make the outputs of the flows without an input independent, so that every detector is a sum of bare bits.
+
+    Of several flows that prepare one string, the one with the latest bits keeps it.
+    """
+    last = flows.members[flows.bounds[1:] - 1]
+    preparing = np.flatnonzero((last < first_input) & (flows.members[flows.bounds[:-1]] < rows))
+    preparing = preparing[np.argsort(last[preparing], kind="stable")]
+    outputs = taken(where(flows, flows.members < rows), preparing)
+    relations = renamed(sparse_gf2.relations_of(outputs, rows), preparing)
+    others = np.delete(np.arange(count_of(flows)), relations.members[relations.bounds[:-1]])
+    return stacked([taken(flows, others), sparse_gf2.sums(relations, flows, first_input + rows)])
+
+
 def _lightened(flows: Sets, first_input: int, rows: int) -> Sets:
     """Shorten the strings of the flows that have both an input and an output, so that they are easy to read.
 
@@ -192,6 +208,7 @@ def _generators(circuit: Noiseless) -> list[Flow]:
     flows = sparse_gf2.from_pairs(
         owners, np.append(ends.members, inputs.members + rows + bits), count_of(ends)
     )
+    flows = _with_detectors_apart(flows, rows + bits, rows)
     flows = _lightened(_made_even(flows, layout), rows + bits, rows)
     flows = sparse_gf2.from_pairs(owners_of(flows), flows.members, count_of(flows))
     is_input = flows.members >= rows + bits
