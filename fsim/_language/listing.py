@@ -65,7 +65,9 @@ class Source(NamedTuple):
     origins: Integers | None = None
     # stim joins neighbouring lines of one gate. By the first of those lines: the line of each group of targets.
     joins: Mapping[int, list[int]] = {}
-    pad: int | None = None  # The qubit that stands in |0> for the fixed bits of stim's MPAD, if there is one.
+    pad: int | None = (
+        None  # The qubit that stands for stim's MPAD, if any. Like the rest, it only words messages.
+    )
 
     def place(self, line: int) -> str:
         if self.origins is not None and line <= len(self.origins) and self.origins[line - 1]:

@@ -14,7 +14,7 @@ from fsim._program.rows import to_rows
 from fsim._program.tracing import COIN
 from fsim._qec.flows.flow import Flow
 from fsim._qec.flows.kernel import AT_START
-from fsim._qec.flows.noiseless import Noiseless, noiseless
+from fsim._qec.flows.noiseless import Noiseless, noiseless, warn_of_padding
 from fsim._qec.flows.periods import Periods
 from fsim._qec.flows.tracer import FlowTracer
 
@@ -104,4 +104,7 @@ def has_all_flows(listing: Listing, flows: Sequence[Flow], unsigned: bool) -> bo
     extents = [extent_of(string) for flow in flows for string in (flow.input, flow.output)]
     modes, qubits = map(max, zip(*extents, strict=True))
     circuit = noiseless(listing, modes, qubits, any(flow.included_observables for flow in flows))
-    return _has_all(circuit, flows, unsigned)
+    holds = _has_all(circuit, flows, unsigned)
+    if not holds:
+        warn_of_padding(listing)
+    return holds

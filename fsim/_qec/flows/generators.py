@@ -26,7 +26,7 @@ from fsim._program.ops import Op
 from fsim._qec.flows.checking import powers_of
 from fsim._qec.flows.flow import IDENTITY, Flow, flow_from
 from fsim._qec.flows.kernel import AT_ROTATION, AT_START
-from fsim._qec.flows.noiseless import Noiseless, noiseless
+from fsim._qec.flows.noiseless import Noiseless, noiseless, warn_of_padding
 from fsim._qec.flows.periods import Periods
 from fsim._qec.flows.tracer import Clashes, FlowTracer
 
@@ -229,6 +229,7 @@ def _generators(circuit: Noiseless) -> list[Flow]:
 
 def flow_generators(listing: Listing) -> list[Flow]:
     circuit = noiseless(listing)
+    warn_of_padding(listing)
     require_memory(
         500 * (circuit.layout.rows + listing.totals.measurements), "Listing the flows of this circuit"
     )

@@ -2,14 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from fsim._base.arrays import bounds_of
 from fsim._base.errors import NotSimulableError
+from fsim._base.notices import warn_caller
 from fsim._language.gates import ROLES, Role, Trait, gates_with
 from fsim._language.listing import Listing
 from fsim._language.printer import error_in_instruction
-from fsim._language.targets import INDEX, KIND, PAULI_X, PAULI_Y, PAULI_Z, QUBIT
 from fsim._lowering.assembly import assemble
 from fsim._lowering.carrying import UNKNOWN
 from fsim._lowering.folding import fold_loops, is_long
@@ -17,7 +14,7 @@ from fsim._lowering.pending import Interference, clifford_part, nothing_pending
 from fsim._lowering.refusals import angle_hint
 from fsim._lowering.steps import Steps, steps_of
 from fsim._program.layout import Layout
-from fsim._program.program import Program, program_of_strings, string_bounds, string_powers
+from fsim._program.program import Program
 
 _IS_NOISE = gates_with(Trait.NOISE) & ~gates_with(Trait.RECORDS)  # A herald keeps its bit.
 _IS_LEFT_OUT = _IS_NOISE | (ROLES == Role.DETECTOR) | (ROLES == Role.ANNOTATION)
@@ -50,28 +47,18 @@ class Noiseless(NamedTuple):
         )
 
 
-def _pad_of(listing: Listing) -> int | None:
-    """The qubit that stands for stim's MPAD, unless lines that were added since have put it to another use."""
-    pad = listing.source.pad
-    if pad is None:
-        return None
-    kinds = listing.targets & KIND
-    uses = np.flatnonzero(
-        (listing.targets & INDEX == pad) & np.isin(kinds, [QUBIT, PAULI_X, PAULI_Y, PAULI_Z])
-    )
-    gates = listing.gates[listing.target_bounds.searchsorted(uses, "right") - 1]
-    is_padding = (ROLES[gates] == Role.MEASURE) & (kinds[uses] == QUBIT)
-    return pad if len(uses) and (is_padding | _IS_NOISE[gates]).all() else None
+def warn_of_padding(listing: Listing) -> None:
+    """Say why a circuit that was converted from stim's may lack some flows of the original."""
+    if (pad := listing.source.pad) is not None:
+        warn_caller(
+            f"The fixed bits of stim's circuit, such as those of MPAD, are measurements of q{pad} here. Flows hold "
+            f'for any input state, so they know those bits only after a reset: use "R q{pad}" + circuit.'
+        )
 
 
 def _assembled(listing: Listing, layout: Layout, steps: Steps) -> Noiseless:
     program = assemble(steps, listing, layout).program
     program.ops["probability"] = 0
-    if (pad := _pad_of(listing)) is not None:  # Its Z is the identity.
-        is_kept = program.rows != layout.first_qubit_row + 2 * pad + 1
-        bounds = bounds_of(is_kept)[string_bounds(program)]
-        strings = program_of_strings(bounds, string_powers(program), program.rows[is_kept], layout)
-        program = program._replace(heads=strings.heads, rows=strings.rows)
     return Noiseless(listing, layout, steps, program)
 
 
@@ -83,7 +70,5 @@ def noiseless(
     is_left_out = _IS_LEFT_OUT if keeps_observables else _IS_LEFT_OUT | (ROLES == Role.OBSERVABLE)
     steps = steps.where(~is_left_out[steps.table["gate"]])
     totals = listing.totals
-    layout = Layout(totals.modes, totals.qubits - (_pad_of(listing) == totals.qubits - 1)).including(
-        modes, qubits
-    )
+    layout = Layout(totals.modes, totals.qubits).including(modes, qubits)
     return _assembled(listing, layout, fold_loops(steps, is_long) if listing.totals.depth else steps)
