@@ -100,6 +100,7 @@ class RecordReader:
         require_memory(16 * self._batch * self._width, f"Reading shots of {bits:,} bits")
         self._expected = f"the circuit has {counted(bits, 'measurement')}"
         self._shots = self._lines = 0
+        self._is_at_start = True
 
     def __iter__(self) -> Iterator[Bytes]:
         readers = {"01": self._digits, "b8": self._bytes, "ptb64": self._groups, "r8": self._runs}
@@ -115,7 +116,19 @@ class RecordReader:
         data = self._stream.read(size)
         while data and len(data) < size and (more := self._stream.read(size - len(data))):
             data += more
+        if self._is_at_start:
+            self._is_at_start = False
+            self._warn_if_digits(data)
         return data
+
+    def _warn_if_digits(self, start: bytes) -> None:
+        """A file of the 01 format can pass for one of another, and then gives shots that mean nothing."""
+        digits, end = start[: self._bits], start[self._bits : self._bits + 1]
+        if self._format != "01" and self._bits >= 8 and end in (b"\n", b"\r") and not digits.strip(b"01"):
+            warn_caller(
+                f"{self._name} is read as {self._format}, and begins like a file of the 01 format. "
+                "If it is one, name that format."
+            )
 
     def _in_shot(self, later: int, cause: str) -> ValueError:
         return ValueError(f"{self._name}: shot {self._shots + later + 1:,}: {cause}.")

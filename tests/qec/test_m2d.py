@@ -188,6 +188,13 @@ def test_a_bad_file_names_its_place_and_leaves_the_old_output(
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "out"]
 
 
+@pytest.mark.parametrize("format_name", ["b8", "hits"])
+def test_a_01_file_that_passes_for_another_format_gets_a_warning(tmp_path, format_name):
+    circuit = fsim.Circuit("M 0") * 16
+    with pytest.warns(UserWarning, match=f"read as {format_name}, and begins like a file of the 01 format"):
+        converted(tmp_path, b"0000000000000001\n" * 2, format_name, circuit)
+
+
 def test_a_cut_b8_file_and_a_part_of_a_ptb64_group_are_refused(tmp_path):
     with pytest.raises(ValueError, match="shot 3: the file ends after 1 of the 2 bytes"):
         converted(tmp_path, bytes(5), "b8", fsim.Circuit("M 0") * 9)
