@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from fsim._base.display import counted
 from fsim._circuits.circuit import Circuit
 
 if TYPE_CHECKING:
@@ -22,13 +23,15 @@ def checked_model(
         try:
             copy = stim.DetectorErrorModel(model)
         except (IndexError, ValueError) as error:  # stim raises either.
-            raise ValueError(f"{name} is not the text of an error model: {error}") from None
+            is_path = model.endswith(".dem") and "\n" not in model
+            hint = ". For a file, use stim.DetectorErrorModel.from_file." * is_path
+            raise ValueError(f"{name} is not the text of an error model: {error}{hint}") from None
     else:
         raise TypeError(f"{name} must be a stim.DetectorErrorModel or its text, not {type(model).__name__}.")
     sizes = circuit.num_detectors, circuit.num_observables
     if (copy.num_detectors, copy.num_observables) != sizes:
         raise ValueError(
-            f"{name} has {copy.num_detectors} detectors and {copy.num_observables} "
-            f"observables, and the circuit has {sizes[0]} and {sizes[1]}."
+            f"{name} has {counted(copy.num_detectors, 'detector')} and "
+            f"{counted(copy.num_observables, 'observable')}, and the circuit has {sizes[0]} and {sizes[1]}."
         )
     return copy

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fsim._base.notices import warn_caller
 from fsim._campaigns.given_models import checked_model
 from fsim._campaigns.jobs import Settings
 from fsim._circuits.circuit import Circuit
@@ -66,11 +67,17 @@ class Task(Storable):
             ) from None
         circuit = Circuit(circuit)
         mask = checked_mask(postselection_mask, circuit.num_detectors)
+        model = checked_model(detector_error_model, circuit)
+        if model is not None and model.num_detectors and not model.num_errors:
+            warn_caller(
+                "The error model has no errors, so a decoder can correct nothing. If the circuit's only noise is "
+                "small rotations, take the model from a circuit with random flips in their place."
+            )
         vars(self).update(
             circuit=circuit,
             json_metadata=json.loads(text),
             postselection_mask=None if mask is None else tuple(mask.tolist()),
-            detector_error_model=checked_model(detector_error_model, circuit),
+            detector_error_model=model,
         )
 
     def _to_data(self) -> Data:

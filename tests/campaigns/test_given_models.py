@@ -63,7 +63,7 @@ def test_matching_refuses_a_given_model_with_errors_that_it_would_ignore(collect
 @pytest.mark.parametrize(
     ("model", "kind", "message"),
     [
-        ("error(0.1) D0 L0", ValueError, "has 1 detectors and 1 observables, and the circuit has 2 and 1"),
+        ("error(0.1) D0 L0", ValueError, "has 1 detector and 1 observable, and the circuit has 2 and 1"),
         ("model.dem", ValueError, "is not the text of an error model"),
         (TILTED, TypeError, "must be a stim.DetectorErrorModel or its text, not Circuit"),
     ],
@@ -92,4 +92,12 @@ def test_the_command_line_writes_a_model_and_decodes_with_it(tmp_path, monkeypat
     (stats,) = sinter.read_stats_from_csv_files(io.StringIO(capsys.readouterr().out))
     assert_rates(stats.errors, SHOTS, 3 * FLIP**2 - 2 * FLIP**3)
     assert main(["collect", "--dem", "a.dem", "tilted.fsim", "tilted.fsim", "--max_shots", "1"])
-    assert "2 circuits and 1 models" in capsys.readouterr().err
+    assert "2 circuits and 1 model." in capsys.readouterr().err
+
+
+def test_a_model_from_which_all_noise_was_rounded_away_gets_a_warning():
+    circuit = fsim.Circuit("ROT(0.2) g0 g2\nM 0 1\nDETECTOR rec[-1] rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    with pytest.warns(UserWarning, match="has no errors"):
+        fsim.Task(circuit, detector_error_model=circuit.nearest_clifford().detector_error_model())
+    with pytest.raises(ValueError, match="For a file, use"):
+        fsim.Task(circuit, detector_error_model="model.dem")

@@ -181,7 +181,7 @@ except ImportError as error:
         ({"decoder": "pymatch", "postselection_mask": True}, ValueError, "no decoder 'pymatch'"),
         ({"decoder": ["bposd"]}, TypeError, "one name"),
         ({"postselection_mask": [True]}, ValueError, "each of the 2 detectors"),
-        ({"detector_error_model": "error(0.1) D0"}, ValueError, "has 1 detectors"),
+        ({"detector_error_model": "error(0.1) D0"}, ValueError, "has 1 detector and"),
         ({"circuit": fsim.Task(VOTE), "postselection_mask": True}, ValueError, "Task brings its own"),
     ],
 )

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import fsim
+from fsim._base.display import counted
 from fsim._base.extras import require_extra
 from fsim._circuits.circuit import circuit_of, read_listing
 from fsim._cli.console import output, read_input, read_model, require_distinct
@@ -70,8 +71,8 @@ def collect(arguments: Namespace) -> None:
     paths = arguments.files + arguments.circuits + trailing or ["-"]
     if arguments.dem and len(arguments.dem) != len(paths):
         raise ValueError(
-            f"give --dem once for each circuit, in the same order: there are {len(paths)} circuits and "
-            f"{len(arguments.dem)} models."
+            f"give --dem once for each circuit, in the same order: got {counted(len(paths), 'circuit')} and "
+            f"{counted(len(arguments.dem), 'model')}."
         )
     tasks = [_task_of(path, model, arguments) for path, model in zip_longest(paths, arguments.dem)]
     with (
