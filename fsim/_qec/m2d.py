@@ -46,7 +46,7 @@ NO_SWEEPS = (
 
 
 def declared_parities(listing: Listing) -> Sets:
-    """The bits of each detector, and then of each observable."""
+    """The bits of each detector, and then of each observable. A bit that is named twice cancels."""
     require_records(listing, 0)
     totals, steps = listing.totals, steps_of(listing)
     require_memory(200 * totals.detectors + totals.measurements, "Listing this circuit's detectors")
@@ -58,7 +58,9 @@ def declared_parities(listing: Listing) -> Sets:
     sizes = np.where(is_detector | (ops["code"] == Op.OBSERVABLE), ops["stop"] - ops["start"], 0)
     lookbacks = program.sites[ranges(ops["start"], ops["start"] + sizes)] & program.site_mask
     bits = np.repeat(recorded, sizes) - lookbacks
-    return sparse_gf2.from_pairs(np.repeat(columns, sizes), bits, totals.detectors + totals.observables)
+    pairs, times = np.unique(np.repeat(columns, sizes).astype(np.int64) << 32 | bits, return_counts=True)
+    pairs = pairs[times & 1 == 1]
+    return sparse_gf2.from_pairs(pairs >> 32, pairs & 0xFFFFFFFF, totals.detectors + totals.observables)
 
 
 @kernel

@@ -12,6 +12,8 @@ from hypothesis import given, settings
 
 import fsim
 from fsim._cli.main import main
+from fsim._kernels import sparse_gf2
+from fsim._qec.m2d import declared_parities
 from fsim._sampling import result_reading
 from tests.support import dense
 from tests.support.circuits import CLIFFORD, DETECTING, HERALDS, MAGIC, circuits
@@ -296,3 +298,37 @@ def test_the_command_refuses_bad_input_and_prints_no_shots(tmp_path, monkeypatch
     assert main(["m2d", "--circuit", "three.fsim", *flags.split()]) == 2
     printed = capfd.readouterr()
     assert message in printed.err and not printed.out
+
+
+def test_a_bit_that_is_named_many_times_cancels_before_feedback_is_made_up_for(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    peer = stim.Circuit(
+        """
+        M 0 1 2
+        REPEAT 700 {
+            OBSERVABLE_INCLUDE(0) rec[-1] rec[-3]
+            CX 2 1
+            CY rec[-3] 2
+        }
+        MR 1
+        CX rec[-1] 0
+        DETECTOR rec[-1] rec[-2] rec[-3]
+        M 0 2
+        DETECTOR rec[-1] rec[-1] rec[-2]
+        """
+    )
+    assert sparse_gf2.to_lists(declared_parities(fsim.Circuit.from_stim(peer)._listing)) == [
+        [1, 2, 3],
+        [4],
+        [],
+    ]
+    peer.to_file("circuit.stim")
+    records = np.arange(64)[:, None] >> np.arange(6) & 1 == 1
+    stim.write_shot_data_file(data=records, path="in", format="01", num_measurements=6)
+    command = "m2d in --circuit circuit.stim --out out --append_observables --ran_without_feedback"
+    assert not main(command.split())
+    inlined = peer.flattened().with_inlined_feedback().compile_m2d_converter()
+    np.testing.assert_array_equal(
+        stim.read_shot_data_file(path="out", format="01", num_measurements=3),
+        inlined.convert(measurements=records, append_observables=True),
+    )
