@@ -24,6 +24,12 @@ VACUOUS = "vacuous"
 _SLICE_SECONDS = 0.02
 # Rough times for a shot. They only weigh listing against sampling, and size the jobs.
 _MATCHING_NANOSECONDS, _SEARCH_NANOSECONDS = 500, 10_000
+# A decoder of the user's gets each listed case twice at least, and a few cases more often, up to so many shots in all.
+_MOST_REPEATS, _REPEATED_SHOTS = 32, 1024
+
+
+class UnsteadyDecoder(Exception):
+    """It gave two answers to one syndrome, so a case has no one verdict."""
 
 
 def decoding_job(
@@ -80,3 +86,14 @@ class Verdicts:
             self._slices[number] = min(8 * size, max(int(in_time), size if size < 16 else 16), 1 << 24)
             done = part.stop
         return wrong[:done], discarded[:done]
+
+    def confirmed(self, shots: Bytes, number: int, stops: Callable[[], bool]) -> tuple[Bools, Bools]:
+        """The same, from a decoder that may be random. Each repeat turns the order round, in case that matters."""
+        wrong, discarded = self.of(shots, number, stops)
+        repeats = min(max(_REPEATED_SHOTS // max(len(shots), 1), 2), _MOST_REPEATS)
+        forwards = np.arange(len(shots))
+        order = np.concatenate([forwards[:: (-1) ** repeat] for repeat in range(1, repeats)])
+        again = self.of(shots[order], number, stops)
+        if not stops() and not np.array_equal(again, (wrong[order], discarded[order])):
+            raise UnsteadyDecoder
+        return wrong, discarded

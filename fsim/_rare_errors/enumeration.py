@@ -22,8 +22,9 @@ _DIGITS, _ROUNDING = 13, 1e-12
 class Enumeration:
     """Of the stratum with this number of faults. Its cost is not known ahead, so it is tried with a growing budget."""
 
-    def __init__(self, experiment: Experiment, number: int) -> None:
+    def __init__(self, experiment: Experiment, number: int, confirms: bool) -> None:
         assert experiment.faults is not None
+        self._confirms = confirms
         self._experiment, self.number, self._coins = experiment, number, experiment.faults.coins
         self._cases: Cases | None = None
         self._least_budget = math.inf if len(self._coins) > _MOST_COINS else 0.0
@@ -39,7 +40,7 @@ class Enumeration:
             for index, coin in enumerate(coins):
                 lines[tosses >> index & 1 == 1] ^= coin
             odds = cases.odds[chosen] / 2 ** len(coins)
-            yield Weigh(self.number, Cases(lines, odds), histories_each * len(lines))
+            yield Weigh(self.number, Cases(lines, odds), histories_each * len(lines), self._confirms)
 
     def _weighed(self, cases: Cases, crew: Crew, histories_each: float) -> Weighed | None:
         parts: list[Weighed] = []
@@ -69,6 +70,7 @@ class Enumeration:
             if self._cases is None:
                 return None
         cost = max(len(self._cases.odds), 1) * 2 ** len(self._coins) * experiment.case_nanoseconds
+        cost *= 2 if self._confirms else 1
         if cost > nanoseconds:
             self._least_budget = cost
             return None

@@ -99,7 +99,8 @@ def logical_error_rate(
             circuit's own. The circuit then need not be Clifford. The usual model for such a circuit is that of
             its `nearest_clifford()`.
         num_workers: How many cores to use. The default is all.
-        custom_decoders: Your own `sinter.Decoder`s, by name. Each must give one answer to one syndrome.
+        custom_decoders: Your own `sinter.Decoder`s, by name. One that is seen to give two answers to one
+            syndrome gets a warning, and then nothing is enumerated.
         print_progress: Whether to show a progress bar. By default it shows on a terminal.
 
     Examples:
@@ -127,12 +128,13 @@ def logical_error_rate(
         raise TypeError(
             f"decoder is one name, not {type(decoder).__name__}. Name your own decoder in custom_decoders."
         )
+    if not isinstance(custom_decoders, Mapping | None):
+        raise TypeError(
+            f"custom_decoders is a dict from names to decoders, not {type(custom_decoders).__name__}."
+        )
     workers = usable_cores() if num_workers is None else whole_number(num_workers, "num_workers", 1)
-    task, key, custom = (
-        _task_of(circuit, postselection_mask, detector_error_model),
-        key_of(seed),
-        custom_decoders or {},
-    )
+    task = _task_of(circuit, postselection_mask, detector_error_model)
+    key, custom = key_of(seed), custom_decoders or {}
     if not task.circuit.num_observables:
         raise ValueError("The circuit has no observable, so no shot can be a logical error.")
     settings = settings_of_task(task)
@@ -146,7 +148,7 @@ def logical_error_rate(
         decoder = VACUOUS if job is None else job.decoder_name
         if time.time() < deadline:
             experiment = Experiment(task.circuit, masked, job, key)
-            search = Search(experiment, may_discard, relative_error)
+            search = Search(experiment, may_discard, decoder in custom, relative_error)
             with (
                 _progress(is_shown, search.estimate, relative_error, timeout) as redraw,
                 Crew(experiment, workers, deadline, redraw) as crew,

@@ -59,6 +59,7 @@ class Weigh(NamedTuple):
     number: int
     cases: Cases
     most: float
+    confirms: bool  # Whether the decoder must show that it gives each case the same verdict every time.
 
 
 class Weighed(NamedTuple):
@@ -202,9 +203,10 @@ class Experiment:
     def _weigh(self, job: Weigh, stop: Stop) -> Weighed | None:
         """None if it is stopped, or gives up."""
         kept = errors = 0.0
+        verdicts = self._verdicts.confirmed if job.confirms else self._verdicts.of
         try:
             for shots, odds in self._results(*job.cases, job.most, stop.halt):
-                wrong, discarded = self._verdicts.of(shots, job.number, stop.is_due)
+                wrong, discarded = verdicts(shots, job.number, stop.is_due)
                 if stop.is_due():
                     return None
                 kept, errors = kept + float(odds[~discarded].sum()), errors + float(odds[wrong].sum())

@@ -11,8 +11,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fsim._base.notices import warn_caller
 from fsim._rare_errors.allocation import next_round
 from fsim._rare_errors.crew import Crew
+from fsim._rare_errors.decoding import UnsteadyDecoder
 from fsim._rare_errors.enumeration import Enumeration
 from fsim._rare_errors.experiment import Counted, Draw, Experiment
 from fsim._rare_errors.interval import Estimate, estimate
@@ -28,12 +30,15 @@ _FIRST_TAIL = 1e-3
 class Search:
     """`strata[w]` has the counts for w faults. If faults are not counted, the one stratum is that of plain shots."""
 
-    def __init__(self, experiment: Experiment, may_discard: bool, relative_error: float) -> None:
+    def __init__(
+        self, experiment: Experiment, may_discard: bool, is_custom: bool, relative_error: float
+    ) -> None:
+        """A custom decoder is one of the user's, which is not known to give one answer to one syndrome."""
         self._experiment, self._may_discard, self._relative_error = experiment, may_discard, relative_error
-        self._numbers = experiment.numbers
+        self._numbers, self._confirms = experiment.numbers, is_custom and experiment.job is not None
         self.strata = [FaultCounts(None, 1.0)] if self._numbers is None else []
         self._blocks = Counter[int | None]()  # How many each stratum has used.
-        self._enumeration = None if self._numbers is None else Enumeration(experiment, 0)
+        self._enumeration = None if self._numbers is None else Enumeration(experiment, 0, self._confirms)
 
     def _tail(self) -> float:
         return 0.0 if self._numbers is None else self._numbers.tails[len(self.strata)]
@@ -66,14 +71,31 @@ class Search:
         ):
             self.strata.append(FaultCounts(number, probabilities[number]))
 
+    def _give_up_enumerating(self) -> None:
+        """The strata that passed for exact may have done so by luck."""
+        self._enumeration = None
+        self.strata = [
+            FaultCounts(each.faults, each.probability) if each.exact else each for each in self.strata
+        ]
+        warn_caller(
+            "The decoder gave two answers to one syndrome, so every number of faults is sampled and none is "
+            "enumerated. Rare errors are found far sooner with a decoder whose answer depends on the syndrome alone."
+        )
+
     def _enumerates(self, crew: Crew, nanoseconds: float) -> bool:
-        """Try the first stratum that is not yet exact."""
-        counts = None if self._enumeration is None else self._enumeration.attempt(crew, nanoseconds)
+        """Try the first stratum that is not yet exact. Return whether the strata have changed."""
+        try:
+            counts = None if self._enumeration is None else self._enumeration.attempt(crew, nanoseconds)
+        except UnsteadyDecoder:
+            self._give_up_enumerating()
+            return True
         if counts is None or counts.faults is None or self._numbers is None:
             return False
         self.strata[counts.faults : counts.faults + 1] = [counts]
         is_last = counts.faults + 1 == len(self._numbers.probabilities)
-        self._enumeration = None if is_last else Enumeration(self._experiment, counts.faults + 1)
+        self._enumeration = (
+            None if is_last else Enumeration(self._experiment, counts.faults + 1, self._confirms)
+        )
         return True
 
     def _jobs(self, number: int | None, shots: int, cost: float) -> Iterator[tuple[float, Draw]]:

@@ -94,6 +94,27 @@ def test_a_custom_decoder_may_discard_shots():
     assert result.kept == pytest.approx(0.99**3 + 0.01**3)
 
 
+class Guessing(Scripted):
+    """Tosses a coin for each shot with so many detections, and predicts no flip for the others."""
+
+    def __init__(self, detections, seed):
+        self.detections, self.random = detections, np.random.default_rng(seed)
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
+        guesses = np.bitwise_count(bit_packed_detection_event_data).sum(axis=1) == self.detections
+        return (guesses & (self.random.random(len(guesses)) < 0.5)).astype(np.uint8)[:, None]
+
+
+@pytest.mark.filterwarnings("ignore:.*single faults")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_decoder_that_guesses_is_sampled_and_not_enumerated(seed):
+    """Of two modes, one flips alone with the chance 2p(1 - p), and half the guesses are wrong. Both flip with p^2."""
+    with pytest.warns(UserWarning, match="two answers to one syndrome") as caught:
+        result = with_decoder(rare.repetition([0.01] * 2), Guessing(1, seed), seed=seed, num_workers=1)
+    assert result.converged and result.low <= 0.01 <= result.high
+    assert not any(row.exact for row in result.by_faults) and caught[-1].filename == __file__
+
+
 def test_a_decoder_that_misses_single_faults_is_warned_of_at_the_callers_line():
     with pytest.warns(UserWarning, match="The circuit: own fails on 1 of the 3 single faults") as caught:
         with_decoder(VOTE, Scripted())
@@ -180,6 +201,7 @@ except ImportError as error:
         ({"decoder": "pymatch"}, ValueError, "no decoder 'pymatch'"),
         ({"decoder": "pymatch", "postselection_mask": True}, ValueError, "no decoder 'pymatch'"),
         ({"decoder": ["bposd"]}, TypeError, "one name"),
+        ({"custom_decoders": [Scripted()]}, TypeError, "dict from names"),
         ({"postselection_mask": [True]}, ValueError, "each of the 2 detectors"),
         ({"detector_error_model": "error(0.1) D0"}, ValueError, "has 1 detector and"),
         ({"circuit": fsim.Task(VOTE), "postselection_mask": True}, ValueError, "Task brings its own"),
