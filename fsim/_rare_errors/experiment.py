@@ -165,6 +165,7 @@ class Experiment:
         """The most probability that the histories of a case can lack, for outcomes that the engine takes as impossible.
 
         Small angles make such outcomes. T gates do not, short of dozens that are chosen to add up to a small angle.
+        The rounding of a small angle may also add probability, though less than this, so both ends allow for it.
         """
         ops = self._plan.program.ops
         sixteenths = ops["angle"][_ANY_ANGLE[ops["code"]]] / (np.pi / 8)

@@ -46,8 +46,9 @@ class Search:
     def estimate(self) -> Estimate:
         known = [each for each in self.strata if each.shots]
         unknown = self._tail() + sum(each.probability for each in self.strata if not each.shots)
-        unknown += sum(each.probability * self._experiment.blind_spot for each in known if each.exact)
-        return estimate(known, unknown, self._may_discard)
+        blind = sum(each.probability * self._experiment.blind_spot for each in known if each.exact)
+        found = estimate(known, unknown + blind, self._may_discard)
+        return found._replace(low=max(found.low - blind / found.kept, 0.0)) if found.low else found
 
     def _allowed_tail(self, so_far: Estimate) -> float:
         return _TAIL_SHARE * min(self._relative_error, 1) * so_far.rate * so_far.kept

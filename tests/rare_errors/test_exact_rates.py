@@ -252,3 +252,10 @@ def test_a_surface_code_agrees_with_plain_shots_from_stim(masked):
     result = fsim.logical_error_rate(circuit, "pymatching", mask, 0.02, seed=1, num_workers=1)
     assert result.rate == pytest.approx(errors / is_kept.sum(), rel=4 / math.sqrt(errors) + 0.02)
     assert result.kept == pytest.approx(is_kept.mean(), rel=0.01)
+
+
+@pytest.mark.parametrize(("angle", "repeats"), [(1e-9, 1), (1e-10, 1), (1e-11, 1000)])
+def test_the_interval_allows_for_the_rounding_of_a_tiny_angle(angle, repeats):
+    text = f"REPEAT {repeats} {{\nROT({angle}) X0\n}}\nM Z0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    result = fsim.logical_error_rate(text)
+    assert result.low <= np.sin(angle * repeats) ** 2 <= result.high
