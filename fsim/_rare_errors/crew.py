@@ -1,7 +1,8 @@
 """Run jobs on all cores, until they are done or the time is up.
 
 Kernels release Python's lock, so without a decoder the workers are threads. Decoders hold it, so they need processes,
-which take a second or two to start. One thread does the work until then, and a short run starts none.
+which take a few seconds to start. One thread does the work until then. Starting them slows that thread, so a run that
+is expected to end before they could help starts none.
 """
 
 import functools
@@ -25,7 +26,8 @@ from fsim._rare_errors.experiment import Counted, Draw, Experiment, Stop, Weigh,
 T = TypeVar("T")
 Outcome = Counted | Weighed | None
 
-_SECONDS_ALONE = 0.5
+# Processes are started once a run has taken so long, and is expected to take so much longer.
+_SECONDS_ALONE, _SECONDS_AHEAD = 1, 5
 _TICK_SECONDS = 0.1
 _GRACE_SECONDS = 0.2  # After the deadline, for processes to hand in the shots that they have judged.
 
@@ -43,13 +45,14 @@ def _run_in_process(
 
 
 class Crew(ExitStack):
-    """`tick` is called now and then while the caller waits."""
+    """`tick` is called now and then while the caller waits. The caller keeps `progress` at the share of work done."""
 
     def __init__(
         self, experiment: Experiment, workers: int, deadline: float, tick: Callable[[], None]
     ) -> None:
         super().__init__()
         self._experiment, self._tick, self._started = experiment, tick, time.monotonic()
+        self.progress = 0.0
         self.stop = Stop(np.zeros(1, np.uint8), deadline)
         require_memory(experiment.method.worker_bytes, "Sampling this circuit")
         while workers > 1 and not fits(4 * workers * experiment.method.worker_bytes):
@@ -76,9 +79,14 @@ class Crew(ExitStack):
             self._processes, reason = None, str(cause).strip().partition("\n")[0]
             warn_caller(f"The worker processes failed, so this process decodes alone from here on: {reason}")
 
+    def _is_long(self) -> bool:
+        spent = time.monotonic() - self._started
+        ahead = min(spent / max(self.progress, 1e-9) - spent, self.stop.deadline - time.time())
+        return spent > _SECONDS_ALONE and ahead > _SECONDS_AHEAD
+
     def _ready_processes(self) -> Executor | None:
         """Start them once the run has proved long enough, and return them once one is ready."""
-        if self._wants_processes and time.monotonic() - self._started > _SECONDS_ALONE:
+        if self._wants_processes and self._is_long():
             self._wants_processes, self._processes = False, self.enter_context(local_executor(self._workers))
             self._starting = [self._processes.submit(self._in_process, None, 0) for _ in range(self._workers)]
         started = [future for future in self._starting if future.done()]

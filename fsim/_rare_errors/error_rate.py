@@ -44,8 +44,7 @@ def _progress(
             nonlocal drawn
             if time.monotonic() - drawn >= _REDRAW_SECONDS:
                 drawn, now = time.monotonic(), so_far()
-                nearness = (relative_error / max(now.width(), relative_error)) ** 2
-                bar.n = min(max(nearness, (drawn - started) / timeout), 1)
+                bar.n = min(max(now.progress(relative_error), (drawn - started) / timeout), 1)
                 bar.set_postfix_str(f"rate {describe(now.rate, now.low, now.high)}")
 
         yield redraw

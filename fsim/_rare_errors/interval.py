@@ -41,6 +41,10 @@ class Estimate(NamedTuple):
             return 0.0 if self.high == 0 else math.inf
         return (self.high - self.low) / (2 * self.rate)
 
+    def progress(self, relative_error: float) -> float:
+        """Roughly the share of the work that is done, if the width falls as the square root of it."""
+        return (relative_error / max(self.width(), relative_error)) ** 2
+
 
 class _Chance(NamedTuple):
     """Its interval goes from `value - below` to `value + above + hidden`."""

@@ -131,6 +131,7 @@ class Search:
             so_far = self.estimate()
             if self._has_converged(so_far):
                 return True
+            crew.progress = so_far.progress(self._relative_error)
             if self._enumerates(crew, _FREE_NANOSECONDS):
                 continue
             self._open_strata(so_far)

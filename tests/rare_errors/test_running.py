@@ -7,14 +7,17 @@ import pickle
 import signal
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import fsim
 from fsim._cli.main import main
+from fsim._kernels.random import key_of
 from fsim._rare_errors import crew, search
 from fsim._rare_errors.enumeration import Enumeration
+from fsim._rare_errors.experiment import Experiment
 from fsim._rare_errors.search import Search
 from tests.support import rare, shell
 
@@ -55,7 +58,7 @@ def processes_at_once(monkeypatch):
         crew.wait(self._starting)
         return ready(self)
 
-    monkeypatch.setattr(crew, "_SECONDS_ALONE", -1)
+    monkeypatch.setattr(crew.Crew, "_is_long", lambda self: True)
     monkeypatch.setattr(crew.Crew, "_ready_processes", waiting)
 
 
@@ -79,6 +82,24 @@ def test_a_seed_gives_one_result_on_any_number_of_processes(processes_at_once, m
     )
     assert one.converged and one == two and one.decoder == "pymatching"
     assert one.by_faults[2].exact and one.by_faults[10].errors and one.low <= known.rate <= one.high
+
+
+@pytest.mark.parametrize(
+    ("spent", "progress", "timeout", "starts"),
+    [
+        (0.1, 0, 600, False),
+        (20, 0, 600, True),
+        (20, 0.5, 600, True),
+        (20, 0.95, 600, False),
+        (20, 0, 2, False),
+    ],
+)
+def test_processes_start_only_if_much_of_the_run_is_left(spent, progress, timeout, starts, monkeypatch):
+    experiment = Experiment(fsim.Circuit(VOTE), np.ones(2, bool), None, key_of(1))
+    monkeypatch.setattr(crew, "time", SimpleNamespace(time=lambda: 0, monotonic=iter([0, spent]).__next__))
+    with crew.Crew(experiment, 2, timeout, lambda: None) as workers:
+        workers.progress = progress
+        assert workers._is_long() == starts
 
 
 @pytest.mark.filterwarnings("ignore:.*single faults")
