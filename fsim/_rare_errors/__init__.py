@@ -12,4 +12,6 @@ observables. In a near-Clifford one it is the line of the stand-in, which the wo
 3. `experiment` turns lines into counts of errors and discards, on the threads or processes of `crew`.
 4. `interval` turns the counts into the rate and its interval, and `allocation` says where more shots help most.
 5. `search` repeats those steps until the interval is narrow enough, for the public function in `error_rate`.
+
+Where errors may be too common to gain by all this, `pilot` first tries some plain shots.
 """

@@ -39,8 +39,8 @@ def _run_in_process(
 ) -> Outcome:
     """Without a job, only get ready."""
     if run not in _experiments:
-        circuit, masked, key = pickle.loads(recipe)
-        _experiments[run] = Experiment(circuit, masked, decoding, key)
+        circuit, masked, key, counts = pickle.loads(recipe)
+        _experiments[run] = Experiment(circuit, masked, decoding, key, counts)
     return None if job is None else _experiments[run].run(job, Stop(np.zeros(1, np.uint8), deadline))
 
 
@@ -71,7 +71,8 @@ class Crew(ExitStack):
     def _in_process(self) -> Callable[[Draw | Weigh | None, float], Outcome]:
         experiment = self._experiment
         assert experiment.job is not None
-        recipe = pickle.dumps((experiment.circuit, experiment.masked, experiment.key))
+        counts = experiment.faults is not None
+        recipe = pickle.dumps((experiment.circuit, experiment.masked, experiment.key, counts))
         return functools.partial(_run_in_process, uuid.uuid4().hex, recipe, experiment.job)
 
     def _lose_processes(self, cause: BaseException) -> None:

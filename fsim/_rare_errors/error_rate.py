@@ -16,6 +16,7 @@ from fsim._rare_errors.crew import Crew
 from fsim._rare_errors.decoding import VACUOUS, decoding_job
 from fsim._rare_errors.experiment import Experiment
 from fsim._rare_errors.interval import Estimate, estimate
+from fsim._rare_errors.pilot import quicker_form
 from fsim._rare_errors.result import LogicalErrorRate, describe
 from fsim._rare_errors.search import Search
 from fsim._sampling.postselection import Mask
@@ -146,7 +147,7 @@ def logical_error_rate(
         job = decoding_job(task.circuit, settings, decoder, custom)
         decoder = VACUOUS if job is None else job.decoder_name
         if time.time() < deadline:
-            experiment = Experiment(task.circuit, masked, job, key)
+            experiment = quicker_form(Experiment(task.circuit, masked, job, key), relative_error, deadline)
             search = Search(experiment, may_discard, decoder in custom, relative_error)
             with (
                 _progress(is_shown, search.estimate, relative_error, timeout) as redraw,

@@ -1,5 +1,6 @@
 """A circuit made ready for the two jobs that workers do: count drawn shots, and weigh listed cases."""
 
+import copy
 import threading
 import time
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ from fsim._program.work import work_of
 from fsim._rare_errors.cases import CaseLister, Cases, Discarding
 from fsim._rare_errors.decoding import Verdicts
 from fsim._rare_errors.fault_numbers import FaultNumbers
-from fsim._rare_errors.faults import find_faults
+from fsim._rare_errors.faults import Faults, find_faults
 from fsim._rare_errors.fixed_faults import FaultTables, FixedFaults
 from fsim._rare_errors.histories import TooManyHistories, histories
 from fsim._sampling.methods.method import Method
@@ -101,11 +102,13 @@ class _Drawer:
 
 
 class Experiment:
-    """If the circuit's faults cannot be counted, `numbers` is None and only plain shots can be drawn."""
+    """If faults are not to be counted, or cannot be, `numbers` is None and only plain shots can be drawn."""
 
-    def __init__(self, circuit: Circuit, masked: Bools, job: Job | None, key: Key) -> None:
+    def __init__(
+        self, circuit: Circuit, masked: Bools, job: Job | None, key: Key, counts: bool = True
+    ) -> None:
         self.circuit, self.masked, self.job, self.key = circuit, masked, job, key
-        self._verdicts, self._local = Verdicts(circuit, masked, job), threading.local()
+        self._verdicts = Verdicts(circuit, masked, job)
         self._plan = plan = Plan(as_listing(circuit))
         is_near_clifford = _is_near_clifford(plan)
         self._planning = Planning(plan, detect=True) if is_near_clifford else None
@@ -113,7 +116,16 @@ class Experiment:
         matters = np.ones(self._noisy.columns(detect=True), np.bool_)
         if job is None and not is_near_clifford:
             matters[: len(masked)] = masked
-        self.faults = find_faults(self._noisy, matters)
+        self._draw_from(find_faults(self._noisy, matters) if counts else None)
+
+    def plain(self) -> "Experiment":
+        """The same with plain shots. The two share their decoder."""
+        other = copy.copy(self)
+        other._draw_from(None)
+        return other
+
+    def _draw_from(self, faults: Faults | None) -> None:
+        self.faults, self._local = faults, threading.local()
         self.numbers: FaultNumbers | None = None
         if self.faults is None:
             self._chooser = Chooser(self._noisy, detect=True)

@@ -21,7 +21,7 @@ from fsim._sampling.plan import Plan
 
 # With more faults in an average shot, so few shots have few that counting them gains nothing. The exception is a
 # circuit with so few channels that every number of faults may be enumerated.
-_MOST_FAULTS, _FEW_CHANNELS = 4, 24
+_MOST_FAULTS, FEW_CHANNELS = 4, 24
 MOST_ODDS = 64  # Of all faults together.
 _MOST_FLIPS = 1 << 24
 _MOST_COIN_BITS = 1 << 30
@@ -154,7 +154,7 @@ def find_faults(plan: Plan, matters: Bools) -> Faults | None:
     faults, coins, odds = others.only(~is_coin), others.only(is_coin), odds[~is_coin]
     first_fault = np.append(_starts_of_runs(faults.channels), len(odds))
     if (
-        (faults.probabilities.sum() > _MOST_FAULTS and len(first_fault) > _FEW_CHANNELS + 1)
+        (faults.probabilities.sum() > _MOST_FAULTS and len(first_fault) > FEW_CHANNELS + 1)
         or odds.sum() > MOST_ODDS
         or np.diff(channels.first)[others.channels].sum() > _MOST_FLIPS
         or len(coins.channels) * len(matters) > _MOST_COIN_BITS

@@ -84,6 +84,18 @@ def test_a_seed_gives_one_result_on_any_number_of_processes(processes_at_once, m
     assert one.by_faults[2].exact and one.by_faults[10].errors and one.low <= known.rate <= one.high
 
 
+def test_common_errors_among_several_faults_are_found_by_plain_shots(processes_at_once):
+    """Forty votes of three, side by side. The observable is that of the last one, so it fails with 3p^2 - 2p^3."""
+    text = rare.repetition([0.01] * 3) + "\nR 0 1 2\n"
+    text = text.replace("OBSERVABLE_INCLUDE(0) rec[-1]", "") * 39
+    one, two, seldom = (
+        fsim.logical_error_rate(text + rare.repetition([p] * 3), seed=1, num_workers=n, relative_error=0.3)
+        for p, n in ((0.1, 1), (0.1, 2), (0.02, 1))
+    )
+    assert one == two and [row.faults for row in one.by_faults] == [None] and one.low < 0.028 < one.high
+    assert seldom.by_faults[1].exact and seldom.low < 0.001184 < seldom.high
+
+
 @pytest.mark.parametrize(
     ("spent", "progress", "timeout", "starts"),
     [
