@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 from fsim._base.extras import require_extra
@@ -29,11 +30,26 @@ def _start_worker(driver: int) -> None:
 
 
 @contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """A process that is started meanwhile inherits the hold, which covers it until `_start_worker` has run."""
+    if not hasattr(signal, "pthread_sigmask"):  # Windows has none.
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting this along with the first worker would lift the hold.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
 def local_executor(workers: int) -> Iterator[Executor]:
     """Decoders hold Python's lock, so these are processes. loky's need no `__main__` guard in a script."""
     pool = require_extra("loky", "decode").ProcessPoolExecutor(
         workers, initializer=_start_worker, initargs=(os.getpid(),)
     )
+    pool.submit = _ctrl_c_held()(pool.submit)  # That is where the workers are started.
     try:
         yield pool
     finally:

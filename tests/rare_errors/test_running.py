@@ -263,3 +263,11 @@ def test_the_command_says_when_it_has_not_converged(tmp_path, capsys):
     assert main(["error_rate", str(tmp_path / "vote.fsim"), "--timeout", "0", "--json"]) == 0
     printed = capsys.readouterr()
     assert json.loads(printed.out)["rate"] is None and "still holds" in printed.err
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_sigmask"), reason="needs POSIX signals")
+def test_a_worker_process_that_is_starting_is_deaf_to_ctrl_c():
+    """It inherits a blocked SIGINT, and the caller does not keep one."""
+    with crew.local_executor(1) as pool:
+        assert signal.SIGINT in pool.submit(signal.pthread_sigmask, signal.SIG_BLOCK, ()).result()
+    assert signal.SIGINT not in signal.pthread_sigmask(signal.SIG_BLOCK, ())
