@@ -25,7 +25,7 @@ from fsim._codes.checks import (
     rows_of_matrix,
 )
 from fsim._codes.extraction.given_order import Order, read_order
-from fsim._codes.extraction.writing import require_options, round_with_ancillas
+from fsim._codes.extraction.rounds import require_options, round_with_ancillas, warn_if_below_three
 from fsim._codes.logicals import light_logicals
 from fsim._codes.memory import Round, memory_circuit, noisy_lines, product_text
 from fsim._codes.tetrons import Paulis, tetron_code
@@ -337,6 +337,8 @@ class Code(Storable):
         copied = sorted({majorana for logical in logicals for majorana in logical})
         copies = {majorana: first_copy + index for index, majorana in enumerate(copied)}
         observables = [product_text([*logical, *map(copies.__getitem__, logical)]) for logical in logicals]
+        if noisy_round.is_at_risk:
+            warn_if_below_three(memory_circuit(checks, observables, noisy_round, min(rounds, 2)))
         return memory_circuit(checks, observables, noisy_round, rounds)
 
     def __eq__(self, other: object) -> bool:

@@ -4,9 +4,11 @@ It starts with a noiseless measurement of the checks and logical operators, runs
 ends with another noiseless measurement. A detector compares a check with its value a round before.
 """
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from fsim._base.errors import NotSimulableError
 from fsim._circuits.circuit import Circuit, circuit_of
 from fsim._language.holding import as_listing
 from fsim._qec.adding_noise import noisy_checks
@@ -28,6 +30,7 @@ class Round(NamedTuple):
     flags: Sequence[Flag] = ()
     homes: Mapping[int, int] = {}  # Where a Majorana is during the noisy rounds, if that is elsewhere.
     majoranas: int = 0  # How many it takes, with those of its ancillas.
+    is_at_risk: bool = False  # Whether flags were to keep a distance of 3, and may not.
 
 
 def product_text(majoranas: Iterable[int]) -> str:
@@ -42,9 +45,19 @@ def noisy_lines(
     absent: Iterable[int] = (),
 ) -> list[str]:
     """The lines of a round with its noise, but for the TICK that ends it."""
-    return str(circuit_of(noisy_checks(as_listing(text), noise, majoranas, logicals, absent))).splitlines()[
-        :-1
-    ]
+    try:
+        noisy = noisy_checks(as_listing(text), noise, majoranas, logicals, absent)
+    except NotSimulableError as error:
+        size = re.search(r"2\^\d+ outcomes, and the limit is 2\^\d+", str(error))
+        if size is None:
+            raise
+        # The error's line is one of a text that the user has never seen.
+        raise NotSimulableError(
+            f"A fault of this memory has {size[0]}. It strikes all the sites of an operation at once: a whole island "
+            "under idle, an island and an ancilla under gate2, or a whole check under correlated. Take smaller "
+            "islands, or poisoning, dephasing and readout in place of that rate."
+        ) from None
+    return str(circuit_of(noisy)).splitlines()[:-1]
 
 
 def _comparisons(checks: Iterable[tuple[int, ...]], count: int, between: int) -> list[str]:

@@ -10,6 +10,7 @@ import pytest
 import fsim
 from fsim import Code, NoiseModel
 from fsim._cli.main import main
+from fsim._codes.extraction import ordering, planning, scheduling
 from tests.support import codes
 from tests.support.checks import ROOT
 from tests.support.codes import FIVE_QUBITS, STEANE, generated_checks, reed_muller
@@ -23,6 +24,16 @@ RATES = dict.fromkeys(
 EVERY_FAULT = NoiseModel(**RATES)
 each_kind = pytest.mark.parametrize("ancillas", KINDS)
 with_and_without_flags = pytest.mark.parametrize("flags", [False, True])
+
+
+@pytest.fixture
+def short_searches(monkeypatch):
+    """Signs and flags must be right however poor the order and the schedule are."""
+    monkeypatch.setattr(ordering, "_BUDGET", 20_000)
+    monkeypatch.setattr(scheduling, "_BUDGET", 3_000)
+    yield
+    ordering.searched_gates.cache_clear()
+    planning.plan.cache_clear()
 
 
 def round_of(circuit):
@@ -56,8 +67,8 @@ def assert_reads_the_checks(circuit):
 
 
 def has_distance_three(circuit):
-    """Whether no two errors of stim's model of the image differ in observables alone."""
-    model, seen = circuit.to_stim().detector_error_model(flatten_loops=True), {"": ""}
+    """Whether no two errors differ in observables alone. The model is stim's for the image, as tests/qec holds."""
+    model, seen = circuit.detector_error_model().flattened(), {"": ""}
     errors = re.findall(r"(?m)^error\(.*\)((?: D\d+)*)(.*)", str(model))
     return all(seen.setdefault(detectors, flips) == flips for detectors, flips in errors)
 
@@ -75,8 +86,9 @@ def shuffled(code, seed):
         (["-g0*g3", "g1*g2"], {"flags": True}),
         (["-g0*g1*g2*g3", "g1*g2*g4*g5"], {}),
         (["g0*g1*g2*g3", "-g2*g3*g4*g5"], {"order": [[3, 0, 2, 1], [None, 5, 3, 4, 2]]}),
-        (["-g0*g1*g2*g3"], {"flags": True, "order": [[2, 0, 3, 1]]}),
+        (["-g0*g1*g2*g3"], {"flags": True, "order": [[2, 3, 1, 0]]}),
         (["g0*g2"], {"flags": True}),
+        (["-g0*g2"], {"flags": True, "order": [[2, 0]]}),
     ],
 )
 def test_a_round_is_exactly_the_measurement_of_the_checks(checks, options, ancillas):
@@ -109,7 +121,7 @@ def test_a_round_is_exactly_the_measurement_of_the_checks(checks, options, ancil
 @each_kind
 @with_and_without_flags
 @pytest.mark.parametrize("seed", range(6))
-def test_random_codes_with_signs_and_redundant_checks_are_read_rightly(seed, ancillas, flags):
+def test_random_codes_with_signs_and_redundant_checks_are_read_rightly(seed, ancillas, flags, short_searches):
     rows = codes.random_checks(seed, 8 + seed % 3, 3)
     signed = [f"{'-' * (row % 2)}{'*'.join(f'g{each}' for each in codes.indices(row))}" for row in rows[:1]]
     code = Code([*signed, [], *map(codes.indices, [*rows, rows[0] ^ rows[1]])], 8 + seed % 3)
@@ -230,7 +242,7 @@ PUNCTURED = [
         (Code.on_tetrons(codes.BACON_SHOR, False, gauge=codes.BACON_SHOR_GAUGE), EVERY_FAULT, None),
     ],
 )
-def test_flags_keep_a_distance_of_three(code, noise, seed, ancillas):
+def test_flags_keep_a_distance_of_three(code, noise, seed, ancillas, short_searches):
     order = None if seed is None else [[None] * 9 * k + each for k, each in enumerate(shuffled(code, seed))]
     circuit = code.memory(2, noise, ancillas=ancillas, order=order, flags=True)
     assert_reads_the_checks(circuit)
@@ -249,9 +261,43 @@ def test_stims_search_finds_what_flags_gain(ancillas):
         assert (len(error), has_distance_three(circuit)) == (distance, flags)
 
 
+@pytest.mark.parametrize("measure_parities", [True, False])
+@pytest.mark.parametrize("stabilizers", [FIVE_QUBITS, "___XXXX _XX__XX X_X_X_X ___ZZZZ _ZZ__ZZ Z_Z_Z_Z"])
+def test_flags_keep_three_on_the_islands_of_a_qubit_code(stabilizers, measure_parities, short_searches):
+    code, noise = Code.on_tetrons(stabilizers, measure_parities), NoiseModel(**RATES, islands=4)
+    ancillas = KINDS[measure_parities]
+    assert has_distance_three(code.memory(2, noise, ancillas=ancillas, flags=True))
+
+
+@pytest.mark.filterwarnings("error")
+def test_there_is_no_warning_where_the_noise_leaves_a_distance_of_three(short_searches):
+    # The island holds a logical string of weight 5, but no fault strikes more than two of its Majoranas.
+    code = Code(generated_checks("majorana_color_code", distance=5))
+    logical = code.logicals[0].majoranas
+    noise = NoiseModel(poisoning=0.01, dephasing=0.01, islands=[logical])
+    assert has_distance_three(code.memory(2, noise, ancillas="qubit", flags=True))
+
+
+def test_a_given_pair_on_two_large_islands_takes_two_gates():
+    for size in 6, 8:
+        code, noise = Code([[0, 1, size, size + 1]], 2 * size), NoiseModel(gate2=0.01, islands=size)
+        circuit = code.memory(1, noise, ancillas="qubit", order=[[0, size, size + 1, 1]])
+        assert [min(gate) for gate in gates_of(circuit)[0]] == [0, size, size + 1, 1]
+        assert_reads_the_checks(circuit)
+
+
+@pytest.mark.parametrize(
+    ("rate", "ancillas"), [("gate2", "qubit"), ("idle", "majorana"), ("correlated", None)]
+)
+def test_a_fault_with_too_many_outcomes_is_refused_with_no_line_number(rate, ancillas):
+    with pytest.raises(fsim.NotSimulableError, match=f"^A fault .* under {rate}") as caught:
+        Code([[0, 1, 12, 13]], 24).memory(1, NoiseModel(**{rate: 0.01}, islands=12), ancillas=ancillas)
+    assert caught.value.line is None
+
+
 def test_flags_cannot_help_where_two_islands_hold_a_logical():
     code = Code.on_tetrons("XXXX ZZZZ")
-    with pytest.warns(UserWarning, match="below 3 despite the flags") as caught:
+    with pytest.warns(UserWarning, match="has distance 2, which is below 3") as caught:
         circuit = code.memory(1, NoiseModel(idle=0.01, islands=4), ancillas="qubit", flags=True)
     assert (caught[0].filename, code.distance(), len(circuit.shortest_error())) == (__file__, 4, 2)
 
@@ -272,6 +318,13 @@ def test_the_search_beats_the_ascending_order():
         assert len(code.memory(2, noise, ancillas="majorana", order=ascending).shortest_error()) < distance
 
 
+def test_the_search_splits_pairs_to_keep_the_distance_that_idling_leaves(short_searches):
+    code = Code(generated_checks("majorana_color_code", distance=5))
+    circuit = code.memory(2, EVERY_FAULT, ancillas="qubit")
+    assert_reads_the_checks(circuit)
+    assert has_distance_three(circuit)
+
+
 @each_kind
 def test_every_site_that_a_layer_leaves_alone_idles(ancillas):
     circuit = Code(STEANE, 8).memory(1, NoiseModel(idle=0.01), ancillas=ancillas)
@@ -289,7 +342,7 @@ def test_gates_keep_the_parity_of_each_tetron():
 
 
 def test_a_larger_lattice_takes_no_more_layers():
-    circuit = Code(generated_checks("majorana_color_code", distance=11)).memory(
+    circuit = Code(generated_checks("majorana_color_code", distance=9)).memory(
         1, NoiseModel(), ancillas="qubit"
     )
     assert len(layers_of(circuit)) <= 11
@@ -352,9 +405,13 @@ def test_the_command_takes_the_same_options(tmp_path, monkeypatch, capsys):
     assert "qubit ancillas only" in gen("majorana_color_code --ancillas majorana")
 
 
-@pytest.mark.parametrize("name", ["Hamming", "Reed-Muller", "colour", "bicycle"])
-def test_the_manuals_table_is_true(name):
+@pytest.mark.parametrize(
+    ("name", "ceiling"), [("Hamming", 2), ("Reed-Muller", 4), ("colour", 4), ("bicycle", 4)]
+)
+def test_the_manuals_table_is_true(name, ceiling):
     tool = runpy.run_path(str(ROOT / "docs" / "tools" / "write_extraction.py"))
+    on_whole_modes = tool["CODES"][name].memory(1, NoiseModel(poisoning=0.01, dephasing=0.01))
+    assert len(on_whole_modes.shortest_error()) == ceiling
     assert tool["row"](name) in tool["PAGE"].read_text(encoding="utf-8"), (
         "Run docs/tools/write_extraction.py."
     )

@@ -76,7 +76,7 @@ def _memory(
 ) -> "fsim.Circuit":
     from fsim._base.arrays import probability
     from fsim._codes.extraction.given_order import order_in_file
-    from fsim._codes.extraction.writing import require_options
+    from fsim._codes.extraction.rounds import require_options
 
     for name in others:
         raise ValueError(f"memory takes no --{name}.")

@@ -14,4 +14,5 @@ at a time. Undoing the superposition then leaves the check's value in the ancill
 
 `planning.py` runs the stages: `ordering.py` or `given_order.py` orders each check's Majoranas, `flagging.py` adds flags,
 and `scheduling.py` finds the layers. `chains.py` proves the result right, and `writing.py` makes it a circuit.
+`rounds.py` is the way in, and adds the noise.
 """

@@ -27,6 +27,10 @@ class DataSite(NamedTuple):
         return len(self.majoranas) - self.is_island
 
 
+def sites_by_majorana(sites: Iterable[DataSite]) -> dict[int, DataSite]:
+    return {majorana: site for site in sites for majorana in site.majoranas}
+
+
 class Effects:
     """The effects of faults on a code whose Majoranas lie on these sites."""
 
@@ -34,7 +38,7 @@ class Effects:
         self, checks: Sequence[Majoranas], logicals: Sequence[Majoranas], sites: Sequence[DataSite]
     ) -> None:
         self.shift = len(logicals)
-        self._site_of = {majorana: site for site in sites for majorana in site.majoranas}
+        self._site_of = sites_by_majorana(sites)
         self._of_majorana = dict.fromkeys(self._site_of, 0)
         for bit, string in enumerate([*logicals, *checks]):
             for majorana in string:

@@ -17,25 +17,26 @@ idea of several flags that place a fault is from Chao and Reichardt.
 import random
 from collections.abc import Sequence
 
-from fsim._codes.extraction.chains import Chain, Step, pairs_of
+from fsim._codes.extraction.chains import Chain, Step
 from fsim._codes.extraction.effects import Effects, Errors, Majoranas
 
 _SHUFFLES = 12
 
 
-def safe_gates(orders: Sequence[Majoranas], effects: Effects) -> tuple[list[list[Majoranas]], bool]:
-    """Each check's gates, and whether they are safe: no two faults that raise no flag clash."""
+def safe_gates(wanted: Sequence[Sequence[Majoranas]], effects: Effects) -> tuple[list[list[Majoranas]], bool]:
+    """Each check's gates with some pairs split, and whether they are safe: no two faults that raise no flag clash."""
     unflagged, gates = Errors(effects.shift, {0} | effects.of_waiting()), list[list[Majoranas]]()
-    for majorana in sorted({majorana for order in orders for majorana in order}):
+    for majorana in sorted({majorana for each in wanted for gate in each for majorana in gate}):
         unflagged.admit(effects.of_gate((majorana,)))  # Ahead of all pairs, so that any can be split.
-    for order in orders:
+    for each in wanted:
         gates.append([])
-        for pair in pairs_of(order):
-            if effects.can_pair(*pair) and unflagged.admit(effects.of_gate(pair)):
-                gates[-1].append(pair)
-            else:
-                gates[-1] += [pair[:1], pair[1:]]
-                unflagged.add(effects.of_gate(pair[:1]) | effects.of_gate(pair[1:]))
+        for gate in each:
+            if len(gate) == 2 and effects.can_pair(*gate) and unflagged.admit(effects.of_gate(gate)):
+                gates[-1].append(gate)
+                continue
+            for majorana in gate:
+                gates[-1].append((majorana,))
+                unflagged.add(effects.of_gate((majorana,)))
     return gates, not unflagged.has_clash
 
 

@@ -4,6 +4,9 @@ The search takes one check at a time, and exchanges its Majoranas while that lea
 logical error. It clears the errors of one fault, then those of two, and so on until some remain or its budget is
 spent. Work is counted and never timed, so the same code always gets the same order.
 
+A gate on two sites can leave a fault on both, whatever the order. If the search ends below what faults on single sites
+allow, it therefore runs again with every such pair split into two gates.
+
 The search leaves out when a fault strikes. That can only make a logical error seem shorter than it is.
 """
 
@@ -12,21 +15,25 @@ import math
 import random
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import accumulate, combinations
 from operator import xor
+from typing import TypeAlias
 
 from fsim._base.bit_sets import bits_of
 from fsim._codes.extraction.chains import pairs_of
-from fsim._codes.extraction.effects import DataSite, Effects, Errors, Majoranas
+from fsim._codes.extraction.effects import DataSite, Effects, Errors, Majoranas, sites_by_majorana
 
-_BUDGET = 3_000_000  # Effects looked up.
+Gates: TypeAlias = tuple[tuple[Majoranas, ...], ...]  # Those of each check, in their order.
+
+_BUDGET = 1_500_000  # Effects looked up in one search.
 _MOST_FAULTS = 4
 _GAIN = 0.9  # A sweep over the checks that leaves more than this share of the errors is the last.
 _TRIES_A_MAJORANA = 12
 _WORSE = 1 << 20  # How much more an error counts than one with a fault more.
 
 
-def first_orders(
+def _first_orders(
     checks: Sequence[Majoranas], site_of: Mapping[int, DataSite], plain: bool
 ) -> list[Majoranas]:
     """Pairs on one site have the fewest faults, and a pair that checks share brings its faults only once.
@@ -60,11 +67,17 @@ class _OutOfBudget(Exception):
     pass
 
 
-class OrderSearch:
+class _Search:
     """Unless `gates_fail`, the only faults that depend on the order are hooks between the gates."""
 
-    def __init__(self, effects: Effects, site_of: Mapping[int, DataSite], gates_fail: bool) -> None:
-        self._gates_fail = gates_fail
+    def __init__(
+        self,
+        effects: Effects,
+        site_of: Mapping[int, DataSite],
+        gates_fail: bool,
+        one_site_a_gate: bool = False,
+    ) -> None:
+        self._gates_fail, self._one_site_a_gate = gates_fail, one_site_a_gate
         self._effects, self._site_of, self._shift = effects, site_of, effects.shift
         self._waiting = effects.of_waiting() | {0}
         self._errors = Errors(self._shift)  # Those of the sites, and of all checks but the one being changed.
@@ -72,9 +85,8 @@ class OrderSearch:
         self._add(self._waiting)
         self._splits: dict[Majoranas, bool] = {}
         self._work = 0
-        self._draw = random.Random(
-            0
-        ).random  # The one method whose stream Python keeps from version to version.
+        # This is the one method whose stream Python keeps from version to version.
+        self._draw = random.Random(0).random
 
     def _add(self, effects: set[int]) -> None:
         self._errors.add(effects)
@@ -89,16 +101,21 @@ class OrderSearch:
                 for check in bits_of(effect >> self._shift):
                     self._flipping[check].remove(effect)
 
+    def _must_split(self, pair: Majoranas) -> bool:
+        """A pair on which one fault could be a logical error is always split."""
+        if self._one_site_a_gate:
+            return self._site_of[pair[0]] != self._site_of[pair[1]]
+        return not self._effects.can_pair(*pair) or any(
+            not effect >> self._shift for effect in self._effects.of_gate(pair) - self._waiting
+        )
+
     def gates_of(self, order: Majoranas) -> list[Majoranas]:
-        """Pairs, but for any pair on which one fault could be a logical error."""
         gates: list[Majoranas] = []
         if not self._gates_fail:
             return pairs_of(order)
         for pair in pairs_of(order):
             if pair not in self._splits:
-                self._splits[pair] = not self._effects.can_pair(*pair) or any(
-                    not effect >> self._shift for effect in self._effects.of_gate(pair) - self._waiting
-                )
+                self._splits[pair] = self._must_split(pair)
             gates += [pair[:1], pair[1:]] if self._splits[pair] else [pair]
         return gates
 
@@ -182,14 +199,49 @@ class OrderSearch:
             before = left
         return not left
 
-    def improved(self, start: Sequence[Majoranas]) -> Iterator[tuple[int, list[Majoranas]]]:
-        """Ever better orders, each with a number of faults that is too few for a logical error at a gate."""
-        orders, cleared = list(start), 0
-        for order in orders:
-            self._add(self._faults_of(self.gates_of(order)))
-        yield cleared, list(orders)
+    def most_to_clear(self) -> int:
+        """How many faults on single sites are too few for a logical error. No order can clear more."""
         with contextlib.suppress(_OutOfBudget):
-            while cleared < _MOST_FAULTS and self._clears(orders, cleared + 1):
+            for others in range(_MOST_FAULTS):
+                if any(self._completes(effect, others) for effect in sorted(self._waiting - {0})):
+                    return others
+        return _MOST_FAULTS
+
+    def improved(self, start: Sequence[Majoranas], most: int = _MOST_FAULTS) -> Iterator[tuple[Gates, int]]:
+        """Ever better gates, each with a number of faults that is too few for a logical error at a gate."""
+        orders, cleared = list(start), 0
+
+        def gates() -> Gates:
+            return tuple(tuple(self.gates_of(order)) for order in orders)
+
+        for each in gates():
+            self._add(self._faults_of(each))
+        yield gates(), cleared
+        with contextlib.suppress(_OutOfBudget):
+            while cleared < most and self._clears(orders, cleared + 1):
                 cleared += 1
-                yield cleared, list(orders)
-        yield cleared, orders
+                yield gates(), cleared
+        yield gates(), cleared
+
+
+@lru_cache(maxsize=8)
+def searched_gates(
+    checks: tuple[Majoranas, ...],
+    logicals: tuple[Majoranas, ...],
+    sites: tuple[DataSite, ...],
+    struck: tuple[DataSite, ...],
+    gates_fail: bool,
+) -> Mapping[Gates, int]:
+    """Candidates for the gates, each with the number of faults that it clears. A fault strikes one of `struck`."""
+    effects, site_of = Effects(checks, logicals, struck), sites_by_majorana(sites)
+    starts = [tuple(_first_orders(checks, site_of, plain)) for plain in (True, False)]
+    found: dict[Gates, int] = {}
+    for start in dict.fromkeys(starts):
+        for gates, cleared in _Search(effects, site_of, gates_fail).improved(start):
+            found[gates] = max(cleared, found.get(gates, 0))
+    best = max(found.values())
+    if gates_fail and best < (most := _Search(effects, site_of, gates_fail).most_to_clear()):
+        search = _Search(effects, site_of, gates_fail, one_site_a_gate=True)
+        first_to_clear = {cleared: gates for gates, cleared in reversed([*search.improved(starts[0], most)])}
+        found.update((gates, cleared) for cleared, gates in first_to_clear.items() if cleared > best)
+    return found

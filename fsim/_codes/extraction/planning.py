@@ -1,16 +1,18 @@
 """From a code, its sites and the options of `Code.memory` to a proven schedule."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
 from fsim._codes.extraction.chains import Chain, Step, Timed, pairs_of, require_interleaved, with_phase
-from fsim._codes.extraction.effects import DataSite, Effects, Errors, Majoranas
+from fsim._codes.extraction.effects import DataSite, Effects, Errors, Majoranas, sites_by_majorana
 from fsim._codes.extraction.flagging import flagged_chain, safe_gates, with_fewest_zones
 from fsim._codes.extraction.given_order import GivenOrder
-from fsim._codes.extraction.ordering import OrderSearch, first_orders
+from fsim._codes.extraction.ordering import Gates, searched_gates
 from fsim._codes.extraction.scheduling import short_schedule, timetabled
+
+_POLISHED = 2  # How many orders get the full search for a short schedule.
 
 
 class Problem(NamedTuple):
@@ -38,8 +40,9 @@ class _Attempt(NamedTuple):
     is_safe: bool  # Whether it has flags that keep a distance of 3.
 
     @property
-    def layers(self) -> int:
-        return max(steps[-1][0] + 1 for steps in self.schedule if steps)
+    def cost(self) -> tuple[bool, int]:
+        """Safety comes first, and then the number of layers."""
+        return not self.is_safe, max(steps[-1][0] + 1 for steps in self.schedule if steps)
 
 
 def _apart(sites: Sequence[DataSite], which: Sequence[DataSite]) -> list[DataSite]:
@@ -76,46 +79,52 @@ class _Planner:
     """Plans for a code on its final sites."""
 
     def __init__(self, problem: Problem, sites: Sequence[DataSite]) -> None:
-        self._problem = problem
-        self._site_of = {majorana: site for site in sites for majorana in site.majoranas}
-        struck = sites if problem.strikes_sites else _apart(sites, sites)
-        self._effects = Effects(problem.checks, problem.logicals, struck)
+        self._problem, self._sites, self._site_of = problem, tuple(sites), sites_by_majorana(sites)
+        self._struck = tuple(sites if problem.strikes_sites else _apart(sites, sites))
+        self._effects = Effects(problem.checks, problem.logicals, self._struck)
 
-    def _flagged(self, orders: Sequence[Majoranas]) -> tuple[list[Chain], bool]:
-        (gates, is_safe), margin = safe_gates(orders, self._effects), int(not self._problem.has_own_flag)
+    def _flagged(self, wanted: Gates) -> tuple[list[Chain], bool]:
+        (gates, is_safe), margin = safe_gates(wanted, self._effects), int(not self._problem.has_own_flag)
         if not self._problem.order:
             gates = [with_fewest_zones(each, self._effects, margin) for each in gates]
         return [flagged_chain(each, self._effects, margin) for each in gates], is_safe
 
-    def _scheduled(
-        self, orders: Sequence[Majoranas], gates_of: Callable[[Majoranas], list[Majoranas]]
-    ) -> _Attempt:
+    def _scheduled(self, gates: Gates, polish: bool = True) -> _Attempt:
         given = self._problem.order
         if self._problem.flags:
-            chains, is_safe = self._flagged(orders)
+            chains, is_safe = self._flagged(gates)
         else:
-            chains, is_safe = [list(map(Step, gates_of(order))) for order in orders], False
+            chains, is_safe = [list(map(Step, each)) for each in gates], False
         chains = list(map(with_phase, chains))
         if given and given.times:
             times = [dict(zip(*each, strict=True)) for each in zip(given.orders, given.times, strict=True)]
             return _Attempt(timetabled(chains, self._site_of, times), is_safe)
-        return _Attempt(short_schedule(chains, self._site_of, may_reverse=not given), is_safe)
+        return _Attempt(short_schedule(chains, self._site_of, may_reverse=not given, polish=polish), is_safe)
+
+    def _given_gates(self, order: Majoranas) -> Iterator[Majoranas]:
+        """A pair takes two gates if its joint fault has too many outcomes to be written."""
+        for pair in pairs_of(order):
+            is_whole = not self._problem.gates_fail or self._effects.can_pair(*pair)
+            yield from [pair] if is_whole else [pair[:1], pair[1:]]
 
     def best(self) -> _Attempt:
         """Of the orders that lose the least distance, that with the fewest layers, or else the most improved."""
-        problem, found = self._problem, dict[tuple[Majoranas, ...], int]()
+        problem = self._problem
         if problem.order:
-            return self._scheduled(problem.order.orders, pairs_of)
-        for start in dict.fromkeys(
-            tuple(first_orders(problem.checks, self._site_of, plain)) for plain in (True, False)
-        ):
-            search = OrderSearch(self._effects, self._site_of, problem.gates_fail)
-            for cleared, orders in search.improved(start):
-                # Flags clear the errors of two faults in any order.
-                found[tuple(orders)] = max(cleared, 2 * problem.flags, found.get(tuple(orders), 0))
-        best = [orders for orders, cleared in found.items() if cleared == max(found.values())]
-        attempts = (self._scheduled(orders, search.gates_of) for orders in reversed(best))
-        return min(attempts, key=lambda attempt: (not attempt.is_safe, attempt.layers))
+            return self._scheduled(tuple(tuple(self._given_gates(each)) for each in problem.order.orders))
+        found = searched_gates(
+            problem.checks, problem.logicals, self._sites, self._struck, problem.gates_fail
+        )
+        most = max(found.values())
+        # Flags clear the errors of two faults in any order.
+        best = [
+            gates
+            for gates, cleared in reversed([*found.items()])
+            if cleared == most or (problem.flags and most <= 2)
+        ]
+        if len(best) > _POLISHED:
+            best = sorted(best, key=lambda gates: self._scheduled(gates, polish=False).cost)[:_POLISHED]
+        return min(map(self._scheduled, best), key=lambda attempt: attempt.cost)
 
 
 @lru_cache(maxsize=8)

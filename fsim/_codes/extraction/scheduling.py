@@ -124,9 +124,12 @@ def _fewest_layers(chains: Sequence[Chain], site_of: Mapping[int, Hashable]) -> 
 
 
 def short_schedule(
-    chains: Sequence[Chain], site_of: Mapping[int, Hashable], may_reverse: bool
+    chains: Sequence[Chain], site_of: Mapping[int, Hashable], may_reverse: bool, polish: bool
 ) -> list[Timed]:
-    """A chain that runs backwards has the same faults, so that is tried too if `may_reverse`."""
+    """A chain that runs backwards has the same faults, so that is tried too if `may_reverse`.
+
+    Without `polish`, each chain is placed only once, which is enough to compare sets of chains.
+    """
     layers, neighbours = _Layers(len(chains), site_of), _neighbours(chains, site_of)
     draw = random.Random(0).random
 
@@ -140,7 +143,7 @@ def short_schedule(
     for check in _by_colour(chains, neighbours):
         place(check)
     fewest, idle, budget = _fewest_layers(chains, site_of), 0, layers.work + _BUDGET
-    while idle < _PATIENCE * len(chains) and layers.work < budget:
+    while polish and idle < _PATIENCE * len(chains) and layers.work < budget:
         ends = [layers.end(check) for check in range(len(chains))]
         if (depth := max(ends, default=0)) <= fewest:
             break

@@ -1,4 +1,4 @@
-"""Write the noisy round of a memory that reads its checks through ancillas.
+"""Write a schedule as the lines of a round, with no noise.
 
 A qubit ancilla starts and ends with `H`. A Majorana ancilla is two modes, since no gate may change the fermion parity:
 a braid between them takes |00> to an even superposition with |11>, and the first mode controls the gates. The reverse
@@ -9,37 +9,15 @@ For the same reason, a gate on a single data Majorana also applies a *helper* Ma
 applies it an even number of times, so the helper's state does not matter.
 """
 
-import dataclasses
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from fsim._algebra.majorana_string import MajoranaString
-from fsim._base.notices import warn_caller
 from fsim._codes.extraction.chains import Timed, phase_of
-from fsim._codes.extraction.effects import DataSite, Majoranas
-from fsim._codes.extraction.given_order import GivenOrder
-from fsim._codes.extraction.planning import Problem, plan
-from fsim._codes.memory import Flag, Round, noisy_lines, product_text
-from fsim._language.holding import as_listing
-from fsim._language.targets import INDEX
-from fsim._qec.noise_model import NoiseModel
-from fsim._qec.sites import Sites
-
-
-def require_options(ancillas: object, order: object, flags: object) -> None:
-    if ancillas is not None and not (isinstance(ancillas, str) and ancillas in ("qubit", "majorana")):
-        raise ValueError(f'ancillas is "qubit", "majorana" or None, not {ancillas!r}.')
-    if not isinstance(flags, bool | np.bool_):
-        raise TypeError(f"flags is True or False, not {flags!r}.")
-    if ancillas is None and (flags or order is not None):
-        raise ValueError(
-            f'{"Flags need" if flags else "An order needs"} ancillas, "qubit" or "majorana". Without them, each '
-            "check is measured in one step."
-        )
+from fsim._codes.extraction.effects import Majoranas
+from fsim._codes.memory import Flag, product_text
 
 
 class _Ancilla(NamedTuple):
@@ -51,7 +29,7 @@ class _Ancilla(NamedTuple):
     partner: str = ""
 
 
-class _Writer:
+class Writer:
     """Gathers the targets of each gate in each layer, and hands out the modes from `first_mode` on."""
 
     def __init__(self, on_qubits: bool, first_mode: int, moved: Majoranas) -> None:
@@ -62,10 +40,16 @@ class _Writer:
         self._check_bits: list[str] = []
         self._flag_bits: list[str] = []
         self.flags: list[Flag] = []
+        self.unused: list[int] = []  # The other Majorana of each helper's mode, which needs no noise.
 
     def _new_mode(self) -> int:
         self.next_mode += 1
         return self.next_mode - 1
+
+    def _new_helper(self) -> int:
+        helper = 2 * self._new_mode()
+        self.unused.append(helper + 1)
+        return helper
 
     def _new_ancilla(self) -> _Ancilla:
         if self._on_qubits:
@@ -89,7 +73,7 @@ class _Writer:
         for number in sorted({step.flag for _, step in steps if step.flag is not None}):
             flags[number] = self._new_ancilla().control
             self._read_flag(flags[number], index, number)
-        helper = 2 * self._new_mode() if any(len(step.gate) == 1 for _, step in steps) else -1
+        helper = self._new_helper() if any(len(step.gate) == 1 for _, step in steps) else -1
         strings = {layer: (*step.gate, helper)[:2] for layer, step in steps if step.gate}
         turns = [layer for layer, step in steps if not step.gate and step.flag is None]
         phase = (phase_of(check, strings.values()) + len(turns)) % 4
@@ -118,49 +102,3 @@ class _Writer:
         ]:
             yield from (f"{name} {' '.join(targets)}" for name, targets in layer.items() if targets)
             yield "TICK"
-
-
-def _data_sites(noise: NoiseModel, majoranas: int) -> list[DataSite]:
-    sites = Sites(as_listing(""), noise, majoranas, ()).all
-    return [DataSite(tuple(factor & INDEX for factor in site.factors), site.is_island) for site in sites]
-
-
-def round_with_ancillas(
-    checks: Sequence[MajoranaString],
-    logicals: Sequence[Sequence[int]],
-    majoranas: int,
-    noise: NoiseModel,
-    kind: str,
-    order: GivenOrder | None,
-    flags: bool,
-) -> Round:
-    """The ancillas' modes follow the code's Majoranas and islands, and are on no island themselves."""
-    sites = _data_sites(noise, majoranas)
-    schedule, moved, is_at_risk = plan(
-        Problem(
-            tuple(check.majoranas for check in checks),
-            tuple(map(tuple, logicals)),
-            tuple(sites),
-            strikes_sites=bool(noise.idle or noise.gate2 or noise.dephasing),
-            strikes_singles=bool(noise.idle or noise.gate2 or noise.poisoning),
-            gates_fail=bool(noise.gate2),
-            order=order,
-            flags=flags,
-            has_own_flag=flags and kind == "majorana",
-        )
-    )
-    if is_at_risk:
-        warn_caller(
-            "The circuit's distance may be below 3 despite the flags: one fault can strike several Majoranas of an "
-            "island, and errors on two sites make a logical error of this code."
-        )
-    noisy = {majorana for site in sites for majorana in site.majoranas}
-    first_mode = max(noisy) // 2 + 1
-    writer = _Writer(kind == "qubit", first_mode, moved)
-    for index, (check, steps) in enumerate(zip(checks, schedule, strict=True)):
-        if steps:
-            writer.add_check(index, check, steps, flags)
-    noise = dataclasses.replace(noise, islands=[site.majoranas for site in sites if site.is_island])
-    absent = set(range(2 * first_mode)) - noisy
-    lines = noisy_lines("\n".join(writer.lines()), noise, 2 * writer.next_mode, logicals, absent)
-    return Round(lines, writer.flags, writer.homes, 2 * writer.next_mode)
