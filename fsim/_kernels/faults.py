@@ -20,8 +20,7 @@ import numpy as np
 from fsim._base.arrays import Floats, Words, aligned_zeros
 from fsim._kernels.compiling import inlined, subroutine
 from fsim._kernels.random import gap, gap_scale, nonempty_subset, random_slab, uniform, weighted_choice
-from fsim._kernels.simd import SLAB, slab_of, store
-from fsim._kernels.simd_extras import half_product
+from fsim._kernels.simd import SLAB, half_product, slab_of, store
 
 UNIFORM = -1
 

@@ -110,13 +110,47 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def store_word(typing: Any, array: Any, index: Any, word: Any) -> Any:
-    """Write a word over eight bytes of a contiguous byte array, at any alignment."""
+def load_bytes(typing: Any, array: Any, index: Any) -> Any:
+    """Read a lane from a contiguous byte array, at any alignment."""
+    lane = _VectorType(LANE)
 
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args, lane.llvm, 8 * LANE), align=1)
+
+    return lane(array, types.int64), generate
+
+
+@intrinsic
+def store_bytes(typing: Any, array: Any, index: Any, lane: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _pointer(context, builder, signature, args, _WORD, 8), align=1)
+        builder.store(args[2], _pointer(context, builder, signature, args, lane.llvm, 8 * LANE), align=1)
 
-    return types.none(array, index, word), generate
+    return types.none(array, types.int64, lane), generate
+
+
+@intrinsic
+def half_product(typing: Any, first: Any, second: Any) -> Any:
+    """Even processors that cannot multiply vectors of whole words do this in one instruction."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        low = first.llvm([0xFFFFFFFF] * first.words)
+        return builder.mul(builder.and_(args[0], low), builder.and_(args[1], low))
+
+    return first(first, second), generate
+
+
+@intrinsic
+def transposed_lanes(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def shuffled(pair: Any, picks: list[int]) -> Any:
+            return builder.shuffle_vector(*pair, ir.VectorType(ir.IntType(32), LANE)(picks))
+
+        even = [shuffled(pair, [0, 4, 2, 6]) for pair in (args[:2], args[2:])]
+        odd = [shuffled(pair, [1, 5, 3, 7]) for pair in (args[:2], args[2:])]
+        lanes = [shuffled(pair, picks) for picks in ([0, 1, 4, 5], [2, 3, 6, 7]) for pair in (even, odd)]
+        return context.make_tuple(builder, signature.return_type, lanes)
+
+    return types.UniTuple(a, LANE)(a, b, c, d), generate
 
 
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
@@ -201,3 +235,11 @@ def flip_word(typing: Any, array: Any, index: Any, word: Any) -> Any:
         builder.store(builder.xor(builder.load(address, align=1), flips), address, align=1)
 
     return types.none(array, types.int64, types.int64), generate
+
+
+@intrinsic
+def never_inline(typing: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.function.attributes.add("noinline")
+
+    return types.none(), generate

@@ -9,8 +9,20 @@ import numpy as np
 from fsim._base.arrays import Bytes, Integers, Words, aligned_zeros
 from fsim._kernels import gf2
 from fsim._kernels.compiling import inlined, kernel, subroutine
-from fsim._kernels.simd import LANE, SLAB, Vector, lane_of, load_lane, load_slab, slab_of, store
-from fsim._kernels.simd_extras import load_bytes, never_inline, store_bytes, transposed_lanes
+from fsim._kernels.simd import (
+    LANE,
+    SLAB,
+    Vector,
+    lane_of,
+    load_bytes,
+    load_lane,
+    load_slab,
+    never_inline,
+    slab_of,
+    store,
+    store_bytes,
+    transposed_lanes,
+)
 
 BLOCK_SHOTS = 64 * SLAB
 SLAB_BYTES = 8 * SLAB

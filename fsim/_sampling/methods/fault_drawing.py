@@ -8,8 +8,17 @@ from fsim._base.arrays import Bytes, Floats, Struct, Structs, Words
 from fsim._kernels.compiling import inlined, kernel, subroutine
 from fsim._kernels.faults import ROOM, Law, draw_faults
 from fsim._kernels.random import Key, start_slabs, start_stream
-from fsim._kernels.simd import SLAB, flip_word, load_slab, prefetch, shift_down, slab_of, store
-from fsim._kernels.simd_extras import half_product, never_inline
+from fsim._kernels.simd import (
+    SLAB,
+    flip_word,
+    half_product,
+    load_slab,
+    never_inline,
+    prefetch,
+    shift_down,
+    slab_of,
+    store,
+)
 from fsim._sampling.methods.fault_patterns import INDEX_SHIFT, windows_at
 
 # Channels that share the fields of a Law, and whose patterns have as many windows of either sort.
