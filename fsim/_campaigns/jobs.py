@@ -18,6 +18,10 @@ from fsim._sampling.sampler import reseed
 _CHUNK_BYTES = 1 << 24
 _WARM_UP_SHOTS = 1 << 15
 _MOST_COMPILED = 64
+_UNEXPLAINED = (
+    "no errors of the given detector_error_model explain a shot's detection events, so matching cannot decode it. "
+    "Give the model an error for each way in which the circuit fails: nearest_clifford() drops small rotations."
+)
 
 
 class Settings(NamedTuple):
@@ -73,6 +77,7 @@ class Judge:
 
     def __init__(self, job: Job, model: Any) -> None:
         self._decode = compile_decoder(job.decoder_name, job.decoder, model)
+        self._has_given_model = job.settings.detector_error_model is not None
         self._detector_mask = np.array(job.settings.postselection_mask, np.uint8)
         self._observable_mask = np.array(job.settings.postselected_observables_mask, np.uint8)
 
@@ -86,9 +91,17 @@ class Judge:
             wrong[kept], discarded[kept] = self._decoded(events[kept], flips[kept])
         return wrong, discarded
 
+    def _guesses(self, events: Bytes) -> Bytes:
+        try:
+            return self._decode(events)
+        except ValueError as error:
+            if self._has_given_model and "No perfect matching" in str(error):
+                raise ValueError(_UNEXPLAINED) from error
+            raise
+
     def _decoded(self, events: Bytes, flips: Bytes) -> tuple[Any, Any]:
         """As in sinter, a decoder discards a shot by setting one extra byte."""
-        guesses, (rows, width) = np.asarray(self._decode(events)), flips.shape
+        guesses, (rows, width) = np.asarray(self._guesses(events)), flips.shape
         if guesses.dtype != np.uint8 or guesses.shape not in ((rows, width), (rows, width + 1)):
             raise ValueError(
                 f"the decoder must return uint8 of shape {flips.shape}, and gave {guesses.dtype} of shape {guesses.shape}."

@@ -101,3 +101,11 @@ def test_a_model_from_which_all_noise_was_rounded_away_gets_a_warning():
         fsim.Task(circuit, detector_error_model=circuit.nearest_clifford().detector_error_model())
     with pytest.raises(ValueError, match="For a file, use"):
         fsim.Task(circuit, detector_error_model="model.dem")
+
+
+def test_a_model_that_cannot_explain_a_shot_is_named_as_the_cause(collect):
+    task = fsim.Task(TILTED, detector_error_model="error(0.1) D0 D1\nlogical_observable L0")
+    with pytest.raises(
+        ValueError, match="Task 0: no errors of the given detector_error_model explain a shot"
+    ):
+        collect(task, max_shots=1000)
