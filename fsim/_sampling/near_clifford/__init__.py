@@ -18,6 +18,7 @@ and outcomes that its amplitudes have met. Each history that occurs is run once.
 2. `recording` runs the engine once with the signs left as unknowns, and notes the steps that it takes on vectors.
 3. `script` packs those steps into arrays, the *script*.
 4. `branching_kernel` runs the script on a block of shots, and splits them into groups where their histories part.
+5. `result_kernel` copies the shots' results out.
 
-`planning` does the first three once for a circuit, and `method` does the last for each block.
+`planning` does the first three once for a circuit, and `method` does the last two for each block.
 """

@@ -84,6 +84,7 @@ class Script(NamedTuple):
 class Scratch(NamedTuple):
     lines: Words
     seeds: Words
+    unseeded: Integers  # The block's number of shots, until its first draw gives them their seeds.
     order: Indices
     spare: Indices
     ranks: Bytes
@@ -188,6 +189,9 @@ def _first_with_bit(script: Script, scratch: Scratch, low: int, high: int, colum
 @subroutine
 def _draw_outcomes(scratch: Scratch, low: int, high: int, step: int, chance: float) -> int:
     """Put the shots that draw 1 after the others, each in their order. Return where they start."""
+    for shot in range(scratch.unseeded[0]):
+        scratch.seeds[shot] = random_word(scratch.stream)
+    scratch.unseeded[0] = 0
     order, spare, zeros, ones = scratch.order, scratch.spare, low, 0
     for at in range(low, high):
         shot = order[np.uint64(at)]
@@ -220,14 +224,14 @@ def _discard(script: Script, scratch: Scratch, low: int, high: int, column: int,
     """Drop the shots in which a detector fires once it has this parity added. Return the group's new end."""
     order, kept, word, bit = scratch.order, low, column >> 6, column & 63
     quiet = parity ^ (script.base[word] >> bit & 1)
-    for at in range(low, high):
-        shot = order[np.uint64(at)]
+    for at in range(low, high):  # Whether a shot stays is unpredictable, so nothing branches on it.
+        order[np.uint64(kept)] = shot = order[np.uint64(at)]
+        fires = _bit(script, scratch, shot, column) ^ quiet
+        if parity:
+            scratch.lines[np.uint64(shot * script.line_words + word)] ^= fires << bit
+        kept += 1 - fires
+    for at in range(kept, high):
         order[np.uint64(at)] = _DISCARDED
-        if _bit(script, scratch, shot, column) == quiet:
-            order[np.uint64(kept)] = shot
-            kept += 1
-        else:
-            scratch.lines[shot * script.line_words + word] ^= parity << bit
     return kept
 
 
@@ -427,37 +431,44 @@ def _run_task(script: Script, scratch: Scratch, task: int, count: int, halt: Byt
                 scratch.logarithms[order[at]] += logarithm
 
 
-@kernel
-def run_block(script: Script, scratch: Scratch, key: Key, block: int, shots: int, halt: Bytes) -> None:
-    """Add to the results of the first `shots` lines what their amplitudes decide."""
+@subroutine
+def _admit(script: Script, scratch: Scratch, shots: int) -> int:
+    """List in `order` the shots that their noise alone does not discard, and return their number."""
     order, count, words = scratch.order, 0, len(script.masked_at_once)
-    start_stream(scratch.stream, key, block)
+    while words and not script.masked_at_once[words - 1]:
+        words -= 1
+    if not words:
+        for shot in range(shots):
+            order[shot] = shot
+        return shots
     for shot in range(shots):
-        scratch.seeds[shot], fired = random_word(scratch.stream), 0
+        fired = 0
         for word in range(words):
             bits = scratch.lines[np.uint64(shot * script.line_words + word)] ^ script.base[word]
             fired |= bits & script.masked_at_once[word]
         order[np.uint64(count)] = shot
         count += fired == 0
+    return count
+
+
+@subroutine
+def _close_gaps(order: Indices, count: int) -> int:
+    kept = 0
+    for at in range(count):
+        order[np.uint64(kept)] = shot = order[at]
+        kept += shot != _DISCARDED
+    return kept
+
+
+@kernel
+def run_block(script: Script, scratch: Scratch, key: Key, block: int, shots: int, halt: Bytes) -> None:
+    """Add to the results of the first `shots` lines what their amplitudes decide."""
+    start_stream(scratch.stream, key, block)
+    count, scratch.unseeded[0] = _admit(script, scratch, shots), shots
     for task in range(len(script.tasks) - 1):
+        if task and len(script.masked_at_once):
+            count = _close_gaps(scratch.order, count)
         first, last = script.tasks[task]["column"], script.tasks[task + 1]["column"]
         if first < last:
             _sort(script, scratch, count, first, last)
         _run_task(script, scratch, task, count, halt)
-        if words:
-            kept = 0
-            for at in range(count):
-                order[np.uint64(kept)] = shot = order[at]
-                kept += shot != _DISCARDED
-            count = kept
-
-
-@kernel
-def write_results(lines: Bytes, base: Bytes, columns: int, out: Bytes) -> None:
-    """Copy the first columns of each line, with the base added."""
-    width, last_mask = out.shape[1], 255 >> (-columns & 7)
-    for shot in range(len(out)):
-        line, result = lines[shot], out[shot]
-        for byte in range(width):
-            result[byte] = line[byte] ^ base[byte]
-        result[width - 1] &= last_mask

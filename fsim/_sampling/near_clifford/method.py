@@ -13,6 +13,7 @@ from fsim._sampling.methods.method import Filler, Method
 from fsim._sampling.near_clifford import branching_kernel
 from fsim._sampling.near_clifford.branching_kernel import Scratch, Script
 from fsim._sampling.near_clifford.planning import Planning, packed_columns
+from fsim._sampling.near_clifford.result_kernel import write_results
 from fsim._sampling.near_clifford.script import ScriptWriter
 from fsim._sampling.plan import Plan
 
@@ -60,6 +61,7 @@ def new_scratch(script: Script, shots: int, floats: int, saved: int, weighs: boo
     return Scratch(
         lines=aligned_zeros(shots * script.line_words),
         seeds=np.empty(shots, np.int64),
+        unseeded=np.zeros(1, np.int64),
         order=np.empty(shots, np.int32),
         spare=np.empty(shots, np.int32),
         ranks=np.empty(shots, np.uint8),
@@ -79,6 +81,8 @@ def new_scratch(script: Script, shots: int, floats: int, saved: int, weighs: boo
 
 class ScriptedShots(Method):
     """Fill the shots' lines by the method that `choose(shots)` gives, and then run each history that occurs once."""
+
+    fills_bools = True
 
     def __init__(
         self, script: Script, writer: ScriptWriter, columns: int, width: int, choose: Callable[[int], Method]
@@ -128,14 +132,14 @@ class ScriptedShots(Method):
     def filler(self) -> Filler:
         script, draw_noise = self._script, self._noise.filler()
         scratch = new_scratch(script, self.block, self._floats, self._saved)
-        lines, base = scratch.lines.view(np.uint8).reshape(self.block, -1), script.base.view(np.uint8)
+        lines = scratch.lines.view(np.uint8).reshape(self.block, -1)
 
         def fill(key: Key, block: int, out: Bytes, halt: Bytes) -> None:
             for index, start in enumerate(range(0, len(out), self.block)):
                 results, stream = out[start : start + self.block], (block + index) * _STREAMS_A_BLOCK
                 draw_noise(key, stream + 1, lines[: len(results)], halt)
                 branching_kernel.run_block(script, scratch, key, stream, len(results), halt)
-                branching_kernel.write_results(lines, base, self.columns, results)
+                write_results(scratch.lines, script.base, self.columns, results)
 
         return fill
 
@@ -147,7 +151,7 @@ class ScriptedShots(Method):
         """A function that runs given lines along chosen outcomes, with its own scratch space."""
         script, words = self._script, -(-len(self._script.steps) // 64)
         scratch = new_scratch(script, self.block, self._floats, self._saved, weighs=True)
-        own, base = scratch.lines.reshape(self.block, -1), script.base.view(np.uint8)
+        own = scratch.lines.reshape(self.block, -1)
 
         def steer(lines: Words, choices: Words | None, halt: Bytes) -> Steered:
             count = len(lines)
@@ -156,7 +160,7 @@ class ScriptedShots(Method):
             own[:count], scratch.logarithms[:count] = lines, 0
             steered = scratch._replace(choices=choices.reshape(-1), forks=forks.reshape(-1))
             branching_kernel.run_block(script, steered, (0, 0, 0, 0), 0, count, halt)
-            branching_kernel.write_results(own.view(np.uint8), base, self.columns, results)
+            write_results(scratch.lines, script.base, self.columns, results)
             return Steered(results, np.exp2(scratch.logarithms[:count]), forks)
 
         return steer
