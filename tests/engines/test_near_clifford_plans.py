@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import fsim
+from fsim._engines.near_clifford import vectors
 from fsim._sampling.near_clifford import method
 from tests.support import dense
 from tests.support.checks import ROOT, assert_follows, assert_rates
@@ -66,6 +67,19 @@ def test_measurements_move_early_when_their_order_would_be_too_wide():
     assert_rates(
         detectors.sample(20_000).sum(), 20_000, sum(p for bits, p in near_end.items() if bits[-1] == "1")
     )
+
+
+def test_a_circuit_runs_if_only_the_order_by_fewest_rotations_fits(monkeypatch):
+    # The order of the circuit, and that by the width which each measurement leaves, reach 3 or more.
+    text = "ROT(0.3) Y4*X5 Y1*X0 X0 X4 X3*X1 Y0*Y3 X2 X1 X4 Y0*Y3 X5*Y0\nM q0 q1 q2 q3 q4 q5"
+    monkeypatch.setattr(vectors, "BEYOND_ANY_MEMORY", 3)
+    sampler = sampler_of(text)
+    assert sampler.active_width == 2
+    assert_follows(sampler.sample(20_000), dense.distribution(text))
+    text += "\nDETECTOR rec[-1] rec[-2]"  # Far from a fair coin, so that the references agree.
+    with pytest.warns(UserWarning, match="reordered"):
+        detectors = fsim.Circuit(text).compile_detector_sampler(seed=1)
+    assert_follows(detectors.sample(20_000), dense.detector_distribution(text))
 
 
 def test_a_wide_vector_gives_the_closed_form():

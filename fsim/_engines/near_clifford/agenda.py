@@ -27,8 +27,7 @@ _MIRROR, _MEASUREMENT, _FEEDBACK = map(
 # Past this many waiting events, and 8 for each mirror qubit, the older half goes. That keeps the work linear.
 _MOST_WAITING = 4096
 _SPARE_NUMBERS = 256
-# Only so many measurements are compared by the width that they leave, and only those that need few rotations.
-_MOST_RIVALS, _MOST_ROTATIONS_OF_A_RIVAL = 8, 32
+_MOST_ROTATIONS_OF_A_RIVAL = 32  # A measurement that needs more is not compared by the width that it leaves.
 NARROW = 20  # The amplitudes of so many columns are cheap for one shot.
 
 
@@ -40,12 +39,13 @@ def _axis(string: Pauli) -> tuple[int, ...]:
 class Agenda:
     """Items are numbered in the order of the circuit, and sets of them are masks.
 
-    With a `lookahead`, so many measurements may wait too, and one that widens the state little runs first.
+    With a `lookahead`, so many measurements may wait too. Those that need the fewest rotations, up to the number
+    `rivals`, are compared, and the one that widens the state least runs first.
     Rotations that nothing needs are run to make room only if no vector grows beyond the width `narrow`.
     """
 
-    def __init__(self, basis: Basis, lookahead: int = 0, narrow: int = NARROW) -> None:
-        self.basis, self.lookahead, self.narrow = basis, lookahead, narrow
+    def __init__(self, basis: Basis, lookahead: int = 0, narrow: int = NARROW, rivals: int = 1) -> None:
+        self.basis, self.lookahead, self.narrow, self.rivals = basis, lookahead, narrow, rivals
         self._backlog = Backlog()  # All of it comes before all the items.
         # By key: what each measurement adds to the bit that the Clifford part recorded.
         self.outcomes: dict[int, Sign] = {}
@@ -221,7 +221,7 @@ class Agenda:
                     return number
                 counts.append((count, number))
         counts.sort()
-        rivals = [number for count, number in counts[:_MOST_RIVALS] if count <= _MOST_ROTATIONS_OF_A_RIVAL]
+        rivals = [number for count, number in counts[: self.rivals] if count <= _MOST_ROTATIONS_OF_A_RIVAL]
         return min(rivals, key=self._widening) if len(rivals) > 1 else counts[0][1]
 
     def _run_cheapest_measurement(self) -> None:

@@ -52,7 +52,9 @@ class Planning:
             )
         except TooWide as error:
             raise width_refusal(error, plan.listing, plan.program, plan.candidate.clash) from None
-        schedule, self._fits_in_order = schedules[0], any(each.is_in_order for each in schedules)
+        schedule = schedules[0]
+        # The reference record keeps the order of the circuit if that fits.
+        self._reference_rivals = 0 if any(each.is_in_order for each in schedules) else schedule.rivals
         self.width = schedule.recording.peak
 
         columns = plan.columns(detect)
@@ -92,13 +94,13 @@ class Planning:
         record = self._shot.record.copy()
         if not results:
             return record
-        if not self._fits_in_order:
+        if rivals := self._reference_rivals:
             warn_caller(
                 "This circuit is narrow enough only with its measurements reordered, so the reference record "
                 "takes the likelier outcomes in that order. Detectors that are determined do not depend on it."
             )
         is_loss = (self._plan.program.ops["code"] == Op.LEAK).tolist()
-        agenda = Agenda(Basis(Amplitudes()), 0 if self._fits_in_order else LOOKAHEAD, PLAN_NARROW)
+        agenda = Agenda(Basis(Amplitudes()), LOOKAHEAD if rivals else 0, PLAN_NARROW, rivals)
         agenda.add_all(
             event for event in self._events() if not (event.kind in _ROTATIONS and is_loss[event.op])
         )
