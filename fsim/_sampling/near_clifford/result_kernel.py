@@ -8,16 +8,23 @@ import numpy as np
 
 from fsim._base.arrays import Array, Bytes, Words
 from fsim._kernels.compiling import inlined, kernel
-from fsim._kernels.simd import shift_down, store_word
+from fsim._kernels.simd import shift_down
 
 # For each byte, the word whose eight bytes are its bits.
 _AS_BOOLS = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(np.int64)
 
 
 @inlined
+def _store(out: Bytes, at: int, word: int) -> None:
+    """Write a word at any alignment. With unsigned indices, the compiler can merge the bytes into one store."""
+    for byte in range(8):
+        out[np.uint64(at + byte)] = word >> 8 * byte
+
+
+@inlined
 def _store_within(out: Bytes, at: int, word: int) -> None:
     if at + 8 <= len(out):
-        store_word(out, at, word)
+        _store(out, at, word)
     else:
         for byte in range(len(out) - at):
             out[at + byte] = word >> 8 * byte
@@ -29,7 +36,7 @@ def _write_packed(lines: Words, base: Words, shots: int, columns: int, out: Byte
     last_base, last_mask = base[last], shift_down(-1, -columns & 63)
     for shot in range(shots):
         for word in range(last):
-            store_word(out, shot * width + 8 * word, lines[np.uint64(shot * words + word)] ^ base[word])
+            _store(out, shot * width + 8 * word, lines[np.uint64(shot * words + word)] ^ base[word])
         bits = (lines[np.uint64(shot * words + last)] ^ last_base) & last_mask
         _store_within(out, shot * width + 8 * last, bits)
 
@@ -40,7 +47,7 @@ def _write_bools(lines: Bytes, base: Bytes, shots: int, columns: int, out: Bytes
     for shot in range(shots):
         for byte in range(last):
             bits = lines[np.uint64(shot * size + byte)] ^ base[byte]
-            store_word(out, shot * columns + 8 * byte, _AS_BOOLS[bits])
+            _store(out, shot * columns + 8 * byte, _AS_BOOLS[bits])
         bits = lines[np.uint64(shot * size + last)] ^ base[np.uint64(last)]
         _store_within(out, shot * columns + 8 * last, _AS_BOOLS[bits])
 
