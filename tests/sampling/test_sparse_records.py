@@ -6,7 +6,11 @@ import stim
 from hypothesis import assume, given, settings
 
 import fsim
+from fsim._kernels.random import key_of
 from fsim._language.holding import as_listing
+from fsim._program.parities import declared_parities
+from fsim._sampling.driver import Driver
+from fsim._sampling.methods import sparse_faults
 from fsim._sampling.methods.frames import ErrorFrames
 from fsim._sampling.methods.sparse_records import SparseRecords
 from fsim._sampling.plan import Plan
@@ -109,3 +113,50 @@ def test_arrays_and_files_agree_whatever_the_threads(tmp_path):
     )
     circuit.compile_sampler(1, threads=2).sample_write(shots, filepath=tmp_path / "shots", format="b8")
     assert (tmp_path / "shots").read_bytes() == expected.tobytes()
+
+
+def test_a_later_call_by_another_method_draws_from_other_streams(monkeypatch):
+    """A block of wide records takes several blocks of faults. Here the record equals the detectors."""
+    monkeypatch.setattr(sparse_faults, "_block_bits", lambda plan: 8)
+    text = "ERROR(0.5) X0\nMR q0\nDETECTOR rec[-1]\n" * 64
+    plan, driver = Plan(as_listing(fsim.Circuit(text))), Driver(key_of(1), threads=1)
+    shots = np.empty((2, 2048, 8), np.uint8)
+    driver.sample(SparseRecords.build(plan), [(shots[0], 64)])
+    driver.sample(sparse_faults.SparseFaults.build(plan), [(shots[1], 64)])
+    assert len(np.unique(shots.view(np.int64))) == 4096
+
+
+def test_a_long_loop_of_gates_is_not_written_out_to_list_the_detectors():
+    idle = "REPEAT 100000000000 {\nERROR(1e-15) X0\nCX q0 q1\n}"
+    text = f"M q0\nREPEAT 3 {{\n{idle}\nM q0 q1\nDETECTOR rec[-1] rec[-3]\n}}\nOBSERVABLE_INCLUDE(1) rec[-2]"
+    columns, bits = declared_parities(Plan(as_listing(fsim.Circuit(text))).program)
+    assert sorted(zip(columns, bits, strict=True)) == [(0, 0), (0, 2), (1, 2), (1, 4), (2, 4), (2, 6), (4, 5)]
+
+
+def test_feedback_heralds_and_observables_in_folded_nested_loops_give_stims_records(monkeypatch):
+    """Every fault is certain, so each shot has one right value. The observable gains a bit in every pass."""
+    monkeypatch.setattr(sparse_faults, "_strip_detectors", lambda plan: 1)
+    peer = stim.Circuit("""
+        M 0
+        DETECTOR rec[-1]
+        REPEAT 41 {
+            REPEAT 2 {
+                HERALDED_PAULI_CHANNEL_1(0, 1, 0, 0) 0
+                DETECTOR rec[-1]
+                SWAP 0 1 1 2
+            }
+            X 1
+            MR(1) 3 !1
+            DETECTOR rec[-2]
+            DETECTOR rec[-1] rec[-5]
+            CX rec[-1] 3
+            OBSERVABLE_INCLUDE(0) rec[-1]
+        }
+    """)
+    circuit = fsim.Circuit.from_stim(peer)
+    assert SparseRecords.build(Plan(as_listing(circuit)))._parities.table.groups["shift"].any()
+    records, events = peer.compile_sampler(), peer.compile_detector_sampler()
+    np.testing.assert_array_equal(sample_by(SparseRecords.build, circuit, 70), records.sample(70))
+    np.testing.assert_array_equal(
+        sample_by(sparse_faults.SparseFaults.build, circuit, 70), events.sample(70, append_observables=True)
+    )

@@ -32,8 +32,8 @@ from fsim._kernels.transpose import (
     read_shots,
     write_shots,
 )
-from fsim._program.loops import unrolled
-from fsim._program.ops import OP, Op, OpTrait, bits_recorded, make_ops, ops_with
+from fsim._program.ops import OP, Op, OpTrait, make_ops, ops_with
+from fsim._program.parities import Parities, declared_parities
 from fsim._program.work import work_of
 from fsim._sampling.methods.affine import Space, fill_slabs, record_space, search_nanoseconds
 from fsim._sampling.methods.fault_drawing import FaultTable, Target, sample
@@ -44,31 +44,25 @@ from fsim._sampling.plan import Plan
 # So many bits may end no detector, beyond one for each observable. Their parities reach far, and make faults dense.
 _MOST_UNDECLARED = 8
 _BIT_NANOSECONDS = 5 + 2 * TRANSPOSE_NANOSECONDS  # For one bit of the record, in a slab of shots.
+# The driver sets one stream aside for each block. Blocks that need several count on from here, where no other does.
+_FAR_BLOCK = 1 << 50
 _ONLY_NOISE = ops_with(OpTrait.NOISE) & ~ops_with(OpTrait.RECORDS)
 
 
-class _Parities(NamedTuple):
-    """Parity `numbers[i]` holds bit `bits[i]` of the record. They are in order of parity, and then of bit."""
+def _detectors(plan: Plan) -> Parities:
+    """The circuit's detectors, in order of column and then of bit, as are all the parities here.
 
-    numbers: Integers
-    bits: Integers
-
-
-def _detectors(plan: Plan) -> _Parities:
-    """The circuit's detectors. A bit that one of them names twice drops out."""
-    program, columns = plan.program, plan.totals.measurements
-    ops = unrolled(program)
-    is_detector = ops["code"] == Op.DETECTOR
-    starts, stops = ops["start"][is_detector], ops["stop"][is_detector]
-    ends = np.arange(len(starts)) * columns + np.cumsum(bits_recorded(ops))[is_detector]
-    lookbacks = program.sites[ranges(starts, stops)] & program.site_mask
-    keys, times = np.unique(np.repeat(ends, stops - starts) - lookbacks, return_counts=True)
-    return _Parities(*np.divmod(keys[times % 2 == 1], columns))
+    A bit that one of them names twice drops out.
+    """
+    (columns, bits), totals = declared_parities(plan.program), plan.totals
+    keys = (columns * totals.measurements + bits)[columns < totals.detectors]
+    keys, times = np.unique(keys, return_counts=True)
+    return Parities(*np.divmod(keys[times % 2 == 1], totals.measurements))
 
 
-def _last_bits(parities: _Parities) -> Integers:
+def _last_bits(parities: Parities) -> Integers:
     """Where each parity that is not empty has its last bit."""
-    return np.flatnonzero(np.diff(parities.numbers, append=-1))
+    return np.flatnonzero(np.diff(parities.columns, append=-1))
 
 
 def _without_noise(plan: Plan) -> Plan:
@@ -80,18 +74,18 @@ def _without_noise(plan: Plan) -> Plan:
     return quiet
 
 
-def _undeclared(basis: Words, coins: Integers, bits: Integers) -> _Parities:
+def _undeclared(basis: Words, coins: Integers, bits: Integers) -> Parities:
     """The parity of each of these bits with the coins that fix it. The coins are the pivots of the basis."""
     numbers, rows = np.nonzero((basis[:, bits >> 6] >> (bits & 63) & 1).T)
     numbers, members = np.append(numbers, np.arange(len(bits))), np.append(coins[rows], bits)
     order = np.lexsort((members, numbers))
-    return _Parities(numbers[order], members[order])
+    return Parities(numbers[order], members[order])
 
 
-def _with_observables(plan: Plan, parities: _Parities) -> Plan:
+def _with_observables(plan: Plan, parities: Parities) -> Plan:
     """The plan with these parities, none of them empty, in place of its observables."""
     program, totals, changed = plan.program, plan.totals, copy.copy(plan)
-    lookbacks, sizes = totals.measurements - parities.bits, np.bincount(parities.numbers)
+    lookbacks, sizes = totals.measurements - parities.bits, np.bincount(parities.columns)
     bounds = len(program.sites) + bounds_of(sizes)
     added = make_ops(
         Op.OBSERVABLE, len(sizes), start=bounds[:-1], stop=bounds[1:], param=np.arange(len(sizes))
@@ -104,13 +98,13 @@ def _with_observables(plan: Plan, parities: _Parities) -> Plan:
     return changed
 
 
-def _solved(parities: _Parities, coins: Integers, first_flip: int) -> Space:
+def _solved(parities: Parities, coins: Integers, first_flip: int) -> Space:
     """Each last bit of a parity, as the sum of the parity's other bits and of its flip, slab `first_flip` + number."""
     lasts = _last_bits(parities)
     bound, chosen = np.unique(parities.bits[lasts], return_index=True)
     starts, stops = np.append(0, lasts + 1)[chosen], lasts[chosen] + 1
     slabs = parities.bits.astype(np.int32)
-    slabs[lasts] = first_flip + parities.numbers[lasts]
+    slabs[lasts] = first_flip + parities.columns[lasts]
     return Space(coins, bound, bounds_of(stops - starts), slabs[ranges(starts, stops)])
 
 
@@ -181,8 +175,8 @@ class SparseRecords(Method):
         flips = SparseFaults.build(_with_observables(plan, others), allows_random=False)
         if flips is None:
             return None
-        numbers = np.append(detectors.numbers, plan.totals.detectors + others.numbers)
-        parities = _Parities(numbers, np.append(detectors.bits, others.bits))
+        numbers = np.append(detectors.columns, plan.totals.detectors + others.columns)
+        parities = Parities(numbers, np.append(detectors.bits, others.bits))
         return cls(plan, flips, _solved(parities, coins, _first_flip(plan.totals.measurements)))
 
     @staticmethod
@@ -203,4 +197,5 @@ class SparseRecords(Method):
         slabs = new_slabs(_first_flip(self.columns) + parities.columns)
         scratch = _Scratch(flips, slabs, new_stream(), new_faults(), new_faults())
         draw = partial(_sample, parities.table, parities.detectors, self._space, self._base, scratch)
-        return lambda key, block, out, halt: draw(key, block, out)
+        first = _FAR_BLOCK if parities.block < self.block else 0
+        return lambda key, block, out, halt: draw(key, first + block, out)
