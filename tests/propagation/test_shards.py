@@ -1,5 +1,7 @@
 """A table that is cut into shards gives the result of a whole one, on any number of threads."""
 
+import errno
+import mmap
 import pickle
 import sys
 import threading
@@ -112,6 +114,33 @@ def test_threads_do_not_change_a_bit(monkeypatch, is_small):
 def test_a_small_job_starts_no_thread(monkeypatch):
     monkeypatch.delattr(threading.Thread, "start")
     assert fsim.propagate("n2", hubbard_step(3) * 3, threads=8).value == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("allowed", [0, 1])
+def test_the_work_goes_on_if_the_system_refuses_a_thread(small_shards, monkeypatch, allowed):
+    def stored(threads):
+        return pickle.dumps(fsim.propagate("n2", hubbard_step(4) * 3, threads=threads))
+
+    start, asked = threading.Thread.start, []
+
+    def limited(thread):
+        asked.append(thread)
+        if len(asked) > allowed:
+            raise RuntimeError("can't start new thread")
+        start(thread)
+
+    monkeypatch.setattr(threading.Thread, "start", limited)
+    assert stored(8) == stored(1)
+    assert len(asked) == allowed + 1
+
+
+def test_memory_that_the_system_refuses_is_a_limit_error(monkeypatch):
+    def refuse(*arguments, **keywords):
+        raise OSError(errno.ENOMEM, "Cannot allocate memory")
+
+    monkeypatch.setattr(mmap, "mmap", refuse)
+    with pytest.raises(fsim.LimitError, match=r"no memory.*larger atol"):
+        fsim.propagate("n8", hubbard_step(8) * 5, 1e-6)
 
 
 def test_a_failure_on_another_thread_reaches_the_caller(small_shards, monkeypatch):

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fsim._base.arrays import Array
+from fsim._base.errors import LimitError
+from fsim._operators.propagation.packed import ADVICE
 
 _FEW_BYTES = 1 << 18
 
@@ -20,7 +22,12 @@ def zeros(shape: tuple[int, ...], dtype: DTypeLike, is_dense: bool = True) -> Ar
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size < _FEW_BYTES:
         return np.zeros(shape, dtype)
-    pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    try:
+        pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    except (
+        OSError
+    ) as error:  # Under a limit on addresses, a new thread can take the room that was counted on.
+        raise LimitError(f"The system has no memory for a larger table of strings. {ADVICE}") from error
     if is_dense and hasattr(mmap, "MADV_HUGEPAGE"):
         with suppress(OSError):
             pages.madvise(mmap.MADV_HUGEPAGE)

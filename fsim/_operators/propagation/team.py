@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Self, TypeVar
 
 T = TypeVar("T")
@@ -18,7 +18,10 @@ def offer_core() -> None:
 
 
 class Team:
-    """The calling thread and up to `threads - 1` others, which start when they are first needed."""
+    """The calling thread and up to `threads - 1` others, which start when they are first needed.
+
+    If the system refuses to start one, the calling thread goes on alone.
+    """
 
     def __init__(self, threads: int) -> None:
         self.threads, self.has_failed = threads, False
@@ -40,18 +43,27 @@ class Team:
         if workers == 1:
             return work(0)
 
-        def watched(worker: int) -> None:
-            try:
-                work(worker)
-            except BaseException:
-                self.has_failed = True
-                raise
+        # The pool's own futures would not do: it queues a job even if it then fails to start a thread.
+        futures = {worker: Future[T]() for worker in range(1, workers)}
 
-        self._pool = self._pool or ThreadPoolExecutor(self.threads - 1)
-        futures = {worker: self._pool.submit(watched, worker) for worker in range(1, workers)}
+        def watched(worker: int) -> None:
+            if futures[worker].set_running_or_notify_cancel():
+                try:
+                    futures[worker].set_result(work(worker))
+                except BaseException as error:
+                    self.has_failed = True
+                    futures[worker].set_exception(error)
+
+        if self.threads > 1:
+            self._pool = self._pool or ThreadPoolExecutor(self.threads - 1)
+            try:
+                for worker in futures:
+                    self._pool.submit(watched, worker)
+            except RuntimeError:  # The system allows no more threads.
+                self.threads = 1
         result = work(0)
         for worker, future in futures.items():
-            if future.cancel():  # No core has been free to start it.
+            if future.cancel():  # No thread has been free to start it.
                 work(worker)
             else:
                 future.result()
