@@ -23,7 +23,7 @@ def _without_gates(program: Program) -> Program:
     """Only the ops that record or declare, and the braces of the loops."""
     ops = program.ops
     kept = np.flatnonzero((_RECORDS | _DECLARES)[ops["code"]] | (ops["jump"] != 0))
-    ops = ops[kept]
+    ops = ops.take(kept)
     ops["jump"] = kept.searchsorted(kept + ops["jump"]) - np.arange(len(kept))
     return program._replace(ops=ops)
 
@@ -32,7 +32,7 @@ def declared_parities(program: Program) -> Parities:
     """The bits as they are named, repeats included. The columns are the detectors, and then the observables."""
     ops = unrolled(_without_gates(program))
     declares = np.flatnonzero(_DECLARES[ops["code"]])
-    recorded, ops = bounds_of(bits_recorded(ops))[declares], ops[declares]
+    recorded, ops = bounds_of(bits_recorded(ops))[declares], ops.take(declares)
     is_detector, lengths = ops["code"] == Op.DETECTOR, ops["stop"] - ops["start"]
     columns = np.where(is_detector, np.cumsum(is_detector) - 1, np.count_nonzero(is_detector) + ops["param"])
     lookbacks = program.sites[ranges(ops["start"], ops["stop"])] & program.site_mask
