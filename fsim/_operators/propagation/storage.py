@@ -194,4 +194,4 @@ class Storage:
     def used_rows(self) -> Bools:
         """Which rows some term holds."""
         blocks = (self.table.shards["terms"].max() + 63) // 64
-        return self.table.columns[:, :, :blocks].any(axis=2).any(axis=1)
+        return np.logical_or.reduce(np.any(self.table.columns[:, :, :blocks], axis=2), axis=1)
