@@ -11,7 +11,7 @@ from typing import BinaryIO, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsim._base.arrays import Array, Bytes, Words, ranges
+from fsim._base.arrays import Array, Bytes, Words
 from fsim._base.display import counted
 from fsim._base.memory import require_memory
 from fsim._kernels import gf2, sparse_gf2
@@ -27,8 +27,7 @@ from fsim._lowering.assembly import assemble
 from fsim._lowering.folding import fold_loops, is_long
 from fsim._lowering.steps import steps_of
 from fsim._program.layout import Layout
-from fsim._program.loops import unrolled
-from fsim._program.ops import Op, bits_recorded
+from fsim._program.parities import declared_parities as named_bits
 from fsim._sampling.driver import new_output
 from fsim._sampling.plan import Plan
 from fsim._sampling.result_formats import ShotWriter, copy_columns
@@ -52,13 +51,8 @@ def declared_parities(listing: Listing) -> Sets:
     require_memory(200 * totals.detectors + totals.measurements, "Listing this circuit's detectors")
     steps = fold_loops(steps.where(_CONCERNS_RECORD[steps.table["gate"]]), is_long)
     program = assemble(steps, listing, Layout(totals.modes, totals.qubits)).program
-    ops = unrolled(program)
-    recorded, is_detector = np.cumsum(bits_recorded(ops)), ops["code"] == Op.DETECTOR
-    columns = np.where(is_detector, np.cumsum(is_detector) - 1, totals.detectors + ops["param"])
-    sizes = np.where(is_detector | (ops["code"] == Op.OBSERVABLE), ops["stop"] - ops["start"], 0)
-    lookbacks = program.sites[ranges(ops["start"], ops["start"] + sizes)] & program.site_mask
-    bits = np.repeat(recorded, sizes) - lookbacks
-    pairs, times = np.unique(np.repeat(columns, sizes).astype(np.int64) << 32 | bits, return_counts=True)
+    columns, bits = named_bits(program)
+    pairs, times = np.unique(columns.astype(np.int64) << 32 | bits, return_counts=True)
     pairs = pairs[times & 1 == 1]
     return sparse_gf2.from_pairs(pairs >> 32, pairs & 0xFFFFFFFF, totals.detectors + totals.observables)
 

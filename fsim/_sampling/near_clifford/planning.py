@@ -18,10 +18,11 @@ from fsim._kernels.random import new_stream
 from fsim._program.interpreter import DRAW_LIKELIER, new_shot
 from fsim._program.loops import unrolled
 from fsim._program.ops import Op
+from fsim._program.parities import Parities, declared_parities
 from fsim._sampling.near_clifford.recording import Recording, with_unknown_signs
 from fsim._sampling.near_clifford.scheduling import LOOKAHEAD, PLAN_NARROW, fitting_schedules
 from fsim._sampling.near_clifford.script import ScriptWriter
-from fsim._sampling.near_clifford.stand_in import Parities, StandIn, declared_parities, require_stand_in
+from fsim._sampling.near_clifford.stand_in import StandIn, require_stand_in
 from fsim._sampling.plan import Plan
 
 _ROTATIONS = int(mirror_kernel.ROTATION), int(mirror_kernel.FRESH_ROTATION)
@@ -58,7 +59,7 @@ class Planning:
         self.width = schedule.recording.peak
 
         columns = plan.columns(detect)
-        parities = declared_parities(plan.program, ops) if detect else Parities(*[np.arange(columns)] * 2)
+        parities = declared_parities(plan.program) if detect else Parities(*[np.arange(columns)] * 2)
         results = self._added_by_events(parities, schedule.outcomes)
         self.writer = ScriptWriter(schedule.recording.steps, results, columns, plan.totals.detectors * detect)
         script = self.writer.script()

@@ -10,11 +10,10 @@ that reaches a new column needs none: the column is in |0>, so either sign gives
 """
 
 import copy
-from typing import NamedTuple
 
 import numpy as np
 
-from fsim._base.arrays import Bools, Integers, Structs, bounds_of, ranges
+from fsim._base.arrays import Bools, Structs, bounds_of, ranges
 from fsim._base.errors import NotSimulableError
 from fsim._base.memory import require_memory
 from fsim._engines.near_clifford import mirror_kernel
@@ -25,6 +24,7 @@ from fsim._language.listing import Totals
 from fsim._language.printer import error_in_instruction
 from fsim._program.layout import Layout
 from fsim._program.ops import OP, Op, OpTrait, bits_recorded, make_ops, ops_with
+from fsim._program.parities import Parities
 from fsim._program.program import Program, followed_by, program_of_strings, string_bounds, string_count
 from fsim._program.work import work_of
 from fsim._sampling.driver import Driver
@@ -39,13 +39,6 @@ _ANY_ANGLE, _DECLARES = ops_with(OpTrait.ANY_ANGLE), ops_with(OpTrait.DECLARES_P
 _IS_NOISE = ops_with(OpTrait.NOISE)
 
 
-class Parities(NamedTuple):
-    """Bit `bits[j]` of a record goes into column `columns[j]`."""
-
-    columns: Integers
-    bits: Integers
-
-
 def require_stand_in(plan: Plan) -> None:
     """Refuse an op that may do more to a shot than change signs, and loops that are too long to write out."""
     ops = plan.program.ops
@@ -58,16 +51,6 @@ def require_stand_in(plan: Plan) -> None:
     size += _BYTES_A_FACTOR * work_of(plan.program._replace(ops=rotating)).factors
     purpose = f"Planning the {plan.work.ops:,.0f} steps of this circuit for the near-Clifford engine"
     require_memory(size, purpose)
-
-
-def declared_parities(program: Program, ops: Structs) -> Parities:
-    """The bits of each detector and then of each observable, from a program's ops with their loops written out."""
-    declares = np.flatnonzero(_DECLARES[ops["code"]])
-    recorded, ops = bounds_of(bits_recorded(ops))[declares], ops[declares]
-    is_detector, lengths = ops["code"] == Op.DETECTOR, ops["stop"] - ops["start"]
-    columns = np.where(is_detector, np.cumsum(is_detector) - 1, np.count_nonzero(is_detector) + ops["param"])
-    lookbacks = program.sites[ranges(ops["start"], ops["stop"])] & program.site_mask
-    return Parities(np.repeat(columns, lengths), np.repeat(recorded, lengths) - lookbacks)
 
 
 def _event_strings(program: Program, chunk: Chunk, ops: Structs, layout: Layout) -> Program:
