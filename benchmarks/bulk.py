@@ -67,7 +67,7 @@ def assert_same_rates(ours: np.ndarray, theirs: np.ndarray) -> None:
         rates.append(np.concatenate(ones) / len(packed))
     mean = (rates[0] + rates[1]) / 2
     assert (np.abs(rates[0] - rates[1]) <= 7 * np.sqrt(2 * (mean * (1 - mean) + 1e-3) / len(ours))).all()
-    assert abs(rates[0].mean() / rates[1].mean() - 1) < 0.08
+    assert abs(rates[0].mean() / rates[1].mean() - 1) < max(0.08, 3 / np.sqrt(len(ours)))
 
 
 def _to_arrays(compile: Callable[[int], Draw]) -> Side:

@@ -1,10 +1,12 @@
 """Occupations of a Slater determinant, against ffsim, and of a Gaussian state with pairing."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.stats import unitary_group
 
 import fsim
 from benchmarks.harness import Contest, Peer, Workload
@@ -54,12 +56,10 @@ def _assert_means(bits: Any, means: Any) -> None:
     assert ((bits.mean(axis=0) - means) ** 2).mean() < 1.6 * (means * (1 - means)).mean() / _SHOTS
 
 
-def _slater(quick: bool, neighbours: bool, real: bool) -> Contest:
-    """ffsim is handed the finished rotation, so fsim alone pays for the gates."""
+def _beside_ffsim(ours: Callable[[int], Any], rotation: Any, target: float | None) -> Contest:
     import ffsim
 
-    modes = 64 if quick else 256
-    circuit, rotation = slater_circuit(modes, 32, neighbours, real)
+    modes, real = len(rotation), not np.iscomplexobj(rotation)
     filled = list(range(0, modes, 2))
 
     def check(ours: Any, theirs: Any) -> None:
@@ -73,7 +73,27 @@ def _slater(quick: bool, neighbours: bool, real: bool) -> Contest:
         )
 
     forms = {"complex": form(rotation.astype(complex))} | ({"real": form(rotation)} if real else {})
-    return Contest(partial(_sample, circuit), [Peer("ffsim", 10, forms)], check, _SHOTS * modes)
+    return Contest(ours, [Peer("ffsim", target, forms)], check, _SHOTS * modes)
+
+
+def _slater(quick: bool, neighbours: bool, real: bool) -> Contest:
+    """ffsim is handed the finished rotation, so fsim alone pays for the gates."""
+    circuit, rotation = slater_circuit(64 if quick else 256, 32, neighbours, real)
+    return _beside_ffsim(partial(_sample, circuit), rotation, 10)
+
+
+def _from_matrix(quick: bool) -> Contest:
+    modes = 64 if quick else 256
+    rotation = unitary_group.rvs(modes, random_state=1)
+
+    def ours(threads: int) -> Any:
+        circuit = fsim.Circuit()
+        circuit.append("HALF", range(0, modes, 2))
+        circuit += fsim.Circuit.from_orbital_rotation(rotation)
+        circuit.append("M", range(modes))
+        return _sample(circuit, threads)
+
+    return _beside_ffsim(ours, rotation, None)
 
 
 def _pairing(quick: bool) -> Contest:
@@ -120,6 +140,12 @@ WORKLOADS = [
         partial(_slater, neighbours=False, real=False),
         ["ffsim"],
         "the same on random pairings",
+    ),
+    Workload(
+        "gaussian, from a matrix",
+        _from_matrix,
+        ["ffsim"],
+        "the same shots from a random complex rotation. fsim's time includes `from_orbital_rotation`, and its 33,000 gates",
     ),
     Workload(
         "gaussian, with pairing",

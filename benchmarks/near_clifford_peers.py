@@ -23,7 +23,7 @@ from fsim._comparison.simulators import PEERS
 NEEDS = ["clifft", "symft", "ticit"]
 _ROWS_CHECKED = 20_000
 _TRIAL_SECONDS, _RUN_SECONDS = 0.05, 1.0
-_LEAST_SHOTS = 64
+_BATCH = 2048
 
 
 class Form(NamedTuple):
@@ -46,12 +46,13 @@ def _peer(name: str, forms: Mapping[str, Form], shots: int, target: float | None
     affordable: dict[str, int] = {}
 
     def trial(form: str) -> float:
-        start, drawn = time.perf_counter(), _LEAST_SHOTS // 4
+        start, drawn = time.perf_counter(), 0
         try:
             draw = forms[form].compile()
             set_up, seconds = time.perf_counter() - start, 0.0
-            while seconds < _TRIAL_SECONDS and drawn < shots:
-                start, drawn = time.perf_counter(), min(4 * drawn, shots)
+            # A few shots get longer, so that the cost of starting a batch is not taken for theirs.
+            while seconds < _TRIAL_SECONDS * (6 if drawn < _BATCH else 1) and drawn < shots:
+                start, drawn = time.perf_counter(), min(max(4 * drawn, 1), shots)
                 draw(drawn)
                 seconds = time.perf_counter() - start
         except ValueError:  # clifft refuses a batch of wide states.
