@@ -125,8 +125,8 @@ class Simulator(Outcomes):
         self._run.partners = partners
 
     @classmethod
-    def _starting_in(cls, state: State, size: Layout, key: Key) -> Self:
-        simulator = cls.__new__(cls)
+    def _starting_in(cls, state: State, size: Layout, key: Key, seed: int | None) -> Self:
+        simulator = cls.__new__(cls) if cls is Simulator else cls(0, 0, seed)  # A subclass may set more up.
         simulator._key, simulator._copies, simulator._run = key, 0, Evolution(state, size, stream_of(key))
         return simulator
 
@@ -157,7 +157,7 @@ class Simulator(Outcomes):
         """
         strings, size = read_stabilizers(stabilizers, None, None)
         key = seed_key(seed)
-        return cls._starting_in(starts.stabilized_by(strings, size), size, key)
+        return cls._starting_in(starts.stabilized_by(strings, size), size, key, seed)
 
     @classmethod
     def random(
@@ -187,7 +187,7 @@ class Simulator(Outcomes):
             -1
         """
         size, key = Layout(mode_count(whole_number(num_modes, "num_modes"))), seed_key(seed)
-        simulator = cls._starting_in(starts.random_state(size.modes, kind, parity, key), size, key)
+        simulator = cls._starting_in(starts.random_state(size.modes, kind, parity, key), size, key, seed)
         simulator._run.departure = "the random Gaussian unitary that made it" if kind == "gaussian" else ""
         return simulator
 

@@ -77,3 +77,15 @@ def test_bad_arguments_are_explained(arguments, error, words):
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_modes_give_the_empty_state(kind):
     assert Simulator.random(0, kind).state_vector().tolist() == [1]
+
+
+def test_a_subclass_is_set_up_by_its_own_constructor_in_any_starting_state():
+    class Labelled(Simulator):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            self.label = "set up"
+
+    drawn, given = Labelled.random(4, seed=1), Labelled.from_stabilizers(["-g0*g1"])
+    assert drawn.label == given.label == "set up"
+    assert drawn.stabilizers() == Simulator.random(4, seed=1).stabilizers()
+    assert given.measure(0) == 1
