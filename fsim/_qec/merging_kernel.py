@@ -11,6 +11,7 @@ import numpy as np
 from fsim._base.arrays import Bools, Floats, Indices, Integers
 from fsim._kernels.compiling import inlined, kernel, subroutine
 from fsim._kernels.simd import lowest_bit, popcount, shift_down
+from fsim._kernels.sorting import insertion_sort
 from fsim._program.tracing import MASK_BITS
 
 SEPARATOR = (1 << 32) - 1  # It stands between the pieces of a decomposed error.
@@ -111,12 +112,7 @@ def _find_patterns(
     count = 0
     for channel in range(len(law_of)):
         start, stop = scratch.starts[channel], scratch.starts[channel + 1]
-        for at in range(start + 1, stop):
-            entry, place = entries[at], at
-            while place > start and entries[place - 1] > entry:
-                entries[place] = entries[place - 1]
-                place -= 1
-            entries[place] = entry
+        insertion_sort(entries, start, stop)
         first, last = patterns.bounds[count], patterns.bounds[count] + stop - start + 1
         patterns.pool[first], patterns.pool[last] = stop - start, law_of[channel]
         for at in range(start, stop):

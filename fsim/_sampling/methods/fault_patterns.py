@@ -19,6 +19,7 @@ import numpy as np
 from fsim._base.arrays import Indices, Integers, Words
 from fsim._kernels.compiling import inlined, kernel, subroutine
 from fsim._kernels.simd import popcount, shift_down
+from fsim._kernels.sorting import insertion_sort
 from fsim._program.tracing import MASK_BITS
 
 # An address is `index << INDEX_SHIFT | gap << _GAP_SHIFT | bit`, for the words from 2 index on.
@@ -121,17 +122,6 @@ def find_shapes(
 
 
 @inlined
-def _sort(entries: Integers, start: int, stop: int) -> None:
-    """By insertion, since a channel has a few ascending runs."""
-    for at in range(start + 1, stop):
-        entry, gap = entries[at], at
-        while gap > start and entries[gap - 1] > entry:
-            entries[gap] = entries[gap - 1]
-            gap -= 1
-        entries[gap] = entry
-
-
-@inlined
 def _covering(window: int, offset: int, bit: int) -> tuple[int, int]:
     """The number and the offset of the window for a bit: this one if it reaches that far, and otherwise a new one.
 
@@ -188,7 +178,7 @@ def count_windows(channels: Channels, models: Indices, windows: Indices) -> None
     """Sort each model's entries, and count its windows on detectors and on observables."""
     entries = channels.entries
     for shape, model in enumerate(models):
-        _sort(entries, channels.starts[model], channels.starts[model + 1])
+        insertion_sort(entries, channels.starts[model], channels.starts[model + 1])
         start, middle, stop = _parts(channels, model)
         windows[shape, 0] = _count_windows(entries, start, middle, entries[start] >> MASK_BITS)
         windows[shape, 1] = _count_windows(entries, middle, stop, channels.detectors)
