@@ -126,12 +126,16 @@ def _codes() -> None:
 
 
 def _rare_errors() -> None:
-    """The coins are too many to enumerate, so the second circuit's shots are drawn."""
+    """The coins are too many to enumerate, so the second circuit's shots are drawn.
+
+    Its rates are so unequal that one fault and two are drawn in different ways.
+    """
     coins = "".join(
         f"ERROR(0.5) X{qubit}\nM q{qubit}\nOBSERVABLE_INCLUDE({qubit}) rec[-1]\n" for qubit in range(32)
     )
     for more in ("", coins):
-        fsim.logical_error_rate(f"ERROR(0.1) g0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]\n{more}", timeout=None)
+        circuit = f"ERROR(0.4) g0\nERROR(0.01) g1\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]\n{more}"
+        fsim.logical_error_rate(circuit, timeout=None, seed=1)
 
 
 def _flows() -> None:

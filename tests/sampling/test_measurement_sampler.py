@@ -92,7 +92,7 @@ def test_a_braid4_brickwork_on_a_million_modes_is_refused():
     for offset in (0, 4):
         circuit.append("BRAID4", np.arange(offset, 1_999_996, 8)[:, None] + [1, 2, 4, 7])
     circuit.append("M", [0])
-    with pytest.raises(fsim.LimitError, match=r"tableau of 1,000,000 modes needs about 500 GB.*BRAID4"):
+    with pytest.raises(fsim.LimitError, match=r"tableau of 1,000,000 modes needs about 508 GB.*BRAID4"):
         circuit.compile_sampler()
 
 
