@@ -1,7 +1,6 @@
 """Rows for the circuit files of a folder, such as the published circuits of magic state cultivation.
 
-A file with detectors and one observable has two rows: its records, and its counts with every detector postselected.
-Any other has the first alone.
+Every file has a row for its records. One that suits postselection also has a row for its counts.
 """
 
 import time
@@ -48,6 +47,14 @@ def _contest(path: Path, postselects: bool, quick: bool) -> Contest:
     return contest
 
 
+def _suits_postselection(circuit: fsim.Circuit) -> bool:
+    """If detectors fire without noise, as under coherent errors, the peers differ on which shots to discard."""
+    if not circuit.num_detectors or circuit.num_observables != 1:
+        return False
+    sampler = circuit.without_noise().compile_detector_sampler(seed=1, threads=1)
+    return not sampler.count(1000, postselection_mask=True).discards
+
+
 def workloads_of(folder: Path) -> dict[str, Workload]:
     """Raises ValueError if there is no circuit, or one cannot be read."""
     paths = sorted(path for path in folder.glob("*") if path.suffix in _SUFFIXES)
@@ -55,8 +62,7 @@ def workloads_of(folder: Path) -> dict[str, Workload]:
         raise ValueError(f"{folder} is not a folder with a file that ends in {' or '.join(_SUFFIXES)}.")
     found = {}
     for path in paths:
-        circuit = fsim.Circuit.from_file(path)
-        has_counts = circuit.num_detectors > 0 and circuit.num_observables == 1
+        has_counts = _suits_postselection(fsim.Circuit.from_file(path))
         for output, postselects in [("records", False), *[("postselected", True)] * has_counts]:
             name = f"{path.name}, {output}"
             found[name] = Workload(name, partial(_contest, path, postselects), NEEDS)

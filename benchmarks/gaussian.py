@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.stats import unitary_group
 
 import fsim
 from benchmarks.harness import Contest, Peer, Workload
@@ -83,6 +82,8 @@ def _slater(quick: bool, neighbours: bool, real: bool) -> Contest:
 
 
 def _from_matrix(quick: bool) -> Contest:
+    from scipy.stats import unitary_group  # Not above, where its 60 MB would count in every peak of memory.
+
     modes = 64 if quick else 256
     rotation = unitary_group.rvs(modes, random_state=1)
 

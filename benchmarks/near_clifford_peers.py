@@ -120,11 +120,15 @@ def _clifft_counts(text: str, detectors: int, survivors: bool, reschedules: bool
     return draw
 
 
-def _symft_counts(text: str, backend: str, postselects: bool) -> Draw:
+def _symft_counts(text: str, backend: str, postselects: bool, size: int = 0) -> Draw:
     import symft
 
     sampler = symft.Circuit(text).compile_counts_sampler(
-        postselect_detectors=postselects, reference_sample=True, cpu_backend=backend, threads=1
+        postselect_detectors=postselects,
+        reference_sample=True,
+        cpu_backend=backend,
+        threads=1,
+        batch_size=size,
     )
 
     def draw(shots: int) -> tuple[int, int]:
@@ -160,6 +164,8 @@ def _counting_forms(text: str, detectors: int) -> dict[str, dict[str, Callable[[
         "counts, compiled": partial(_symft_counts, text, "compiled", True),
         "counts, legacy": partial(_symft_counts, text, "legacy", True),
         "counts, no early discards": partial(_symft_counts, text, "legacy", False),
+        "counts, batch_size=256": partial(_symft_counts, text, "legacy", True, 256),
+        "counts, no early discards, batch_size=256": partial(_symft_counts, text, "legacy", False, 256),
     }
     ticit = {
         f"sample_survivors, batch_size={size or 'auto'}": partial(_ticit_counts, text, detectors, size)

@@ -148,7 +148,15 @@ def test_a_folder_gives_a_row_of_records_for_each_file_and_of_counts_where_there
     (tmp_path / "bare.fsim").write_text("SINGLE(0.3) 0 1\nM 0")
     (tmp_path / "checked.stim").write_text("T 0\nM 0 1\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-2]")
     (tmp_path / "LICENSE").write_text("Not a circuit.")
-    names = ["bare.fsim, records", "checked.stim, records", "checked.stim, postselected"]
+    (tmp_path / "coherent.fsim").write_text(
+        "ROT(0.3) X0\nM q0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    names = [
+        "bare.fsim, records",
+        "checked.stim, records",
+        "checked.stim, postselected",
+        "coherent.fsim, records",
+    ]
     assert list(circuit_files.workloads_of(tmp_path)) == names
 
 
