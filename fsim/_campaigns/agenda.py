@@ -14,7 +14,7 @@ from fsim._base.extras import require_extra
 from fsim._base.notices import warn_caller
 from fsim._campaigns.bposd import BpOsd
 from fsim._campaigns.campaign import Tally, run_campaign
-from fsim._campaigns.decoders import AUTO, MATCHING, best_for_hyperedges, find_decoder
+from fsim._campaigns.decoders import AUTO, MATCHING, VACUOUS, best_for_hyperedges, find_decoder
 from fsim._campaigns.executors import wait_briefly
 from fsim._campaigns.explanations import is_graphlike
 from fsim._campaigns.heralds import Heralds, find_heralds, independence_misleads, lost_to_matching
@@ -27,7 +27,6 @@ from fsim._circuits.circuit import Circuit
 from fsim._language.holding import as_listing
 from fsim._language.printer import shorten
 
-_VACUOUS = "vacuous"  # sinter's name for the decoder that predicts no flip.
 _WITHOUT_A_MODEL = (
     "To decode its exact shots, give a model as detector_error_model (--dem). The usual one is "
     "circuit.nearest_clifford().detector_error_model(decompose_errors=True). "
@@ -151,7 +150,7 @@ class Agenda:
                     name = automatic = self._choose(circuit, template, metadata, heralds)
                     decoder = find_decoder(name, self._custom)
                 chosen[name] = decoder
-        if set(chosen) != {_VACUOUS}:
+        if set(chosen) != {VACUOUS}:
             _warn_of_unread(label, circuit, heralds)
 
         for name, decoder in chosen.items():
@@ -161,7 +160,7 @@ class Agenda:
             )
             is_tried = name == automatic == "pymatching" and not is_custom
             with labelled(label):
-                if name == _VACUOUS and not is_custom:
+                if name == VACUOUS and not is_custom:
                     job = job._replace(decodes=_decodes(circuit, settings, from_sinter, is_vacuous=True))
                 model = _model_of(job, circuit) if job.decodes and not is_tried else None
                 if model is not None and not from_sinter and not is_custom:
@@ -180,7 +179,7 @@ class Agenda:
     def _choose(self, circuit: Circuit, template: Job, metadata: Any, heralds: Heralds) -> str:
         """Matching, if the errors decompose, no herald is lost, and no single fault that can be corrected is missed."""
         if not template.decodes:
-            return _VACUOUS
+            return VACUOUS
         job = template._replace(decoder_name="pymatching", decoder=find_decoder("pymatching", {}))
         with suppress(
             ValueError

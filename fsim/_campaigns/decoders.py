@@ -16,6 +16,7 @@ from fsim._campaigns.tesseract import Tesseract
 from fsim._circuits.circuit import Circuit
 
 AUTO = "auto"
+VACUOUS = "vacuous"  # sinter's name for the decoder that predicts no flip.
 _TABLED = {"tesseract": Tesseract, "bposd": BpOsd}  # The better comes first.
 MATCHING = ("pymatching", "pymatching-correlated", "fusion_blossom")
 _PACKAGES = {"fusion_blossom": "fusion_blossom", "hypergraph_union_find": "mwpf", "mw_parity_factor": "mwpf"}

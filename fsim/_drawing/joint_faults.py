@@ -7,16 +7,14 @@ Such a run of targets is known by being closed: the product of any two of them i
 from collections.abc import Iterator, Sequence
 
 from fsim._base.bit_sets import Echelon
-from fsim._language.unsigned import String, string_of
-
-_MOST_GENERATORS = 10
+from fsim._language.unsigned import MOST_GENERATORS, String, string_of
 
 
 def _closed_run(strings: Sequence[String], start: int) -> int:
     """The length of the longest closed run from `start`. It has 2^k - 1 distinct strings, of which k are independent."""
     span, seen, length = Echelon(pivot_of=max), {String()}, 1
     for at in range(start, len(strings)):
-        if strings[at] in seen or len(span.rows) > _MOST_GENERATORS:
+        if strings[at] in seen or len(span.rows) > MOST_GENERATORS:
             break
         seen.add(strings[at])
         span.add(strings[at])

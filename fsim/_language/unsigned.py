@@ -7,6 +7,8 @@ from fsim._language.targets import INDEX, KIND, MAJORANA, MODE, PAULI_X, PAULI_Y
 # A string without its sign, as the target codes of its Majoranas, Xs and Zs. A product is a symmetric difference.
 String = frozenset[int]
 
+MOST_GENERATORS = 10  # Of a joint fault, which is written as all 2^k - 1 products of k strings.
+
 
 def string_of(codes: Iterable[int]) -> String:
     """The factors of some targets. A mode stands for its parity, and a qubit for its Z."""

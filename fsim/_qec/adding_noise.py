@@ -14,13 +14,13 @@ from fsim._encodings.noise import mixing_rate
 from fsim._language.gates import BY_NAME, Role, Trait
 from fsim._language.listing import Listing
 from fsim._language.targets import KIND, MAJORANA, MODE, NEGATED, PAULI_X, PAULI_Z, QUBIT, RECORD
+from fsim._language.unsigned import MOST_GENERATORS, String, string_of
 from fsim._passes.base import Instruction, Item, Loop, Pass, disjoint_runs
 from fsim._qec.failed_resets import Reset, resets_of
 from fsim._qec.layers import is_operation, with_each_layer
 from fsim._qec.noise_model import NoiseModel
-from fsim._qec.sites import Site, Sites, String, codes_of, feels_odd_faults, joined, products_of, string_of
+from fsim._qec.sites import Site, Sites, codes_of, feels_odd_faults, joined, products_of
 
-_MOST_GENERATORS = 10  # A joint fault is written as 2^k - 1 strings.
 _RESETS = Role.RESET, Role.MEASURE_RESET
 
 
@@ -80,11 +80,11 @@ class WithNoise(Pass):
 
     def _mixing(self, generators: list[String], chance: float, origin: Instruction) -> list[Instruction]:
         """With the given chance, a uniform product of k generators, the identity included."""
-        if len(generators) > _MOST_GENERATORS:
+        if len(generators) > MOST_GENERATORS:
             raise self.refusal(
                 origin,
                 f"a joint fault of these sites has 2^{len(generators)} outcomes, and the limit is "
-                f"2^{_MOST_GENERATORS}. Split the step, or use poisoning, dephasing and readout noise",
+                f"2^{MOST_GENERATORS}. Split the step, or use poisoning, dephasing and readout noise",
             )
         strings = products_of(generators)
         count = len(strings) + 1

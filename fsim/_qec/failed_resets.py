@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from fsim._language.targets import INDEX, KIND, MAJORANA, MODE, PAULI_X
-from fsim._qec.sites import Site, String
+from fsim._language.unsigned import String
+from fsim._qec.sites import Site
 
 
 @dataclass

@@ -7,12 +7,12 @@ import numpy as np
 
 from fsim._algebra.majorana_string import MajoranaString, paulis_of
 from fsim._base.arrays import Bools, Indices
-from fsim._language.gates import END, GATES, REPEAT, Trait
+from fsim._language.gates import IS_BRACE, REPEAT, Trait, gates_with
 from fsim._language.listing import Listing
 from fsim._language.printer import format_instruction, shorten
 from fsim._language.targets import INDEX, KIND, MAJORANA, MODE, RECORD, product_bounds
 
-_IS_OPERATION = np.array([gate.has(Trait.ACTS) and not gate.has(Trait.NOISE) for gate in GATES])
+_IS_OPERATION = gates_with(Trait.ACTS) & ~gates_with(Trait.NOISE)
 
 
 class OneGate(NamedTuple):
@@ -47,7 +47,7 @@ def _touches(codes: Indices, string: MajoranaString) -> Bools:
 def loops_around(listing: Listing, instruction: int) -> list[tuple[int, int]]:
     """The two braces of each loop that holds an instruction, outermost first."""
     openings, loops = [], []
-    for index in np.flatnonzero(np.isin(listing.gates, [REPEAT.code, END.code])).tolist():
+    for index in np.flatnonzero(IS_BRACE[listing.gates]).tolist():
         if listing.gate(index) is REPEAT:
             openings.append(index)
         elif (opening := openings.pop()) < instruction < index:

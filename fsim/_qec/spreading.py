@@ -12,7 +12,7 @@ import numpy as np
 from fsim._algebra.majorana_string import MajoranaString
 from fsim._base.arrays import Bools, Integers, Struct
 from fsim._base.bit_sets import bits_of
-from fsim._language.gates import END, REPEAT, ROLES, Role
+from fsim._language.gates import END, IS_BRACE, REPEAT, ROLES, Role
 from fsim._language.listing import Listing
 from fsim._program.ops import Op, OpTrait, UnknownOp, ops_with
 from fsim._program.rows import hermitian_product
@@ -35,7 +35,7 @@ def _ends_of_rounds(listing: Listing) -> Bools:
     is_detector = ROLES[listing.gates] == Role.DETECTOR
     ends = np.zeros(listing.size, np.bool_)
     latest: list[list[int]] = []  # For each open loop, its last detector so far, if it has one.
-    for index in np.flatnonzero(is_detector | np.isin(listing.gates, [REPEAT.code, END.code])).tolist():
+    for index in np.flatnonzero(is_detector | IS_BRACE[listing.gates]).tolist():
         if listing.gate(index) is REPEAT:
             latest.append([])
         elif listing.gate(index) is END:

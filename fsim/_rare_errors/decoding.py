@@ -11,7 +11,7 @@ import numpy as np
 
 from fsim._base.arrays import Bools, Bytes
 from fsim._campaigns.agenda import Agenda
-from fsim._campaigns.decoders import AUTO, MATCHING, find_decoder
+from fsim._campaigns.decoders import AUTO, MATCHING, VACUOUS, find_decoder
 from fsim._campaigns.jobs import Job, Judge, Settings
 from fsim._circuits.circuit import Circuit
 from fsim._sampling.postselection import any_set
@@ -20,7 +20,6 @@ from fsim._sampling.result_formats import copy_columns
 if TYPE_CHECKING:
     import sinter
 
-VACUOUS = "vacuous"
 _SLICE_SECONDS = 0.02
 # Rough times for a shot. They only weigh listing against sampling, and size the jobs.
 _MATCHING_NANOSECONDS, _SEARCH_NANOSECONDS = 500, 10_000

@@ -1,4 +1,4 @@
-"""logical_error_rate."""
+"""`logical_error_rate`: it checks its arguments, and runs the search for the rate with a progress bar."""
 
 import math
 import sys
@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 
 from fsim._base.arrays import real_number, whole_number
 from fsim._base.threads import usable_cores
+from fsim._campaigns.decoders import VACUOUS
 from fsim._campaigns.task import Task, settings_of_task
 from fsim._circuits.circuit import Circuit
 from fsim._kernels.random import key_of
 from fsim._rare_errors.crew import Crew
-from fsim._rare_errors.decoding import VACUOUS, decoding_job
+from fsim._rare_errors.decoding import decoding_job
 from fsim._rare_errors.experiment import Experiment
 from fsim._rare_errors.interval import Estimate, estimate
 from fsim._rare_errors.pilot import quicker_form

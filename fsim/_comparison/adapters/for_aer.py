@@ -9,7 +9,7 @@ import numpy as np
 from fsim._base.arrays import Bytes
 from fsim._base.bit_sets import packed_sets
 from fsim._base.memory import fits
-from fsim._comparison.adapters.form import Draw, Form, Job, simplest_image
+from fsim._comparison.adapters.form import Draw, Form, Job, seeds_from, simplest_image
 
 # Beyond these sizes, a dense method does not beat the others.
 _MOST_DENSE_CLIFFORD_QUBITS = 20
@@ -40,10 +40,10 @@ def _methods(circuit: Any, clifford: bool) -> dict[str, dict[str, Any]]:
 
 def _compile(circuit: Any, options: dict[str, Any], seed: int) -> Draw:
     aer = importlib.import_module("qiskit_aer")
-    simulator, generator = aer.AerSimulator(max_parallel_threads=1, **options), np.random.default_rng(seed)
+    simulator, seeds = aer.AerSimulator(max_parallel_threads=1, **options), seeds_from(seed)
 
     def draw(shots: int) -> dict[str, int]:
-        result = simulator.run(circuit, shots=shots, seed_simulator=int(generator.integers(1 << 62))).result()
+        result = simulator.run(circuit, shots=shots, seed_simulator=next(seeds)).result()
         if not result.success:
             raise ValueError(result.status)
         return result.data().get("counts", {"0x0": shots})

@@ -4,11 +4,9 @@ import importlib
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from fsim._base.arrays import Bytes
 from fsim._comparison.adapters.dialect import texts_of
-from fsim._comparison.adapters.form import Draw, Form, Job, packed
+from fsim._comparison.adapters.form import Draw, Form, Job, packed, seeds_from
 
 # Its automatic choice of a batch size is cautious, and tuning costs a quarter of a second.
 _BATCH_SIZES = "auto", 1, 256, 2048
@@ -19,10 +17,8 @@ def _compile(text: str, batch_size: int | str, reschedules: bool, seed: int) -> 
     passes = clifft.default_hir_pass_manager()
     if reschedules:
         passes.add(clifft.ActiveWidthSchedulePass())
-    program, generator = clifft.compile(text, hir_passes=passes), np.random.default_rng(seed)
-    return lambda shots: clifft.sample(
-        program, shots, seed=int(generator.integers(1 << 62)), threads=1, batch_size=batch_size
-    )
+    program, seeds = clifft.compile(text, hir_passes=passes), seeds_from(seed)
+    return lambda shots: clifft.sample(program, shots, seed=next(seeds), threads=1, batch_size=batch_size)
 
 
 def _rows(result: Any, count: int) -> Bytes:

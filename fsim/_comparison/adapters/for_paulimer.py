@@ -12,7 +12,7 @@ from fsim._base.arrays import Bytes
 from fsim._base.errors import NotSimulableError
 from fsim._base.memory import require_memory
 from fsim._circuits.circuit import Circuit
-from fsim._comparison.adapters.form import Draw, Form, Job, clifford_image, eighths_of, packed
+from fsim._comparison.adapters.form import Draw, Form, Job, clifford_image, eighths_of, packed, seeds_from
 from fsim._comparison.adapters.gates import Group, outcomes_of
 from fsim._encodings.cancelling import gates_in
 from fsim._encodings.pauli import Pauli, on_qubit, pauli_of
@@ -141,8 +141,8 @@ def _frames_form(program: _Calls) -> Form:
 
     def compile(seed: int) -> Draw:
         state = _run(program.paulimer.FaultySimulation(program.qubits, program.outcomes, len(calls)), calls)
-        generator = np.random.default_rng(seed)
-        return lambda shots: state.sample(shots, int(generator.integers(1 << 62)))
+        seeds = seeds_from(seed)
+        return lambda shots: state.sample(shots, next(seeds))
 
     def rows(matrix: Any, count: int) -> Bytes:
         bits = np.zeros((count, program.outcomes), np.bool_)

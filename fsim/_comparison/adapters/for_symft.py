@@ -3,10 +3,8 @@
 import importlib
 from functools import partial
 
-import numpy as np
-
 from fsim._comparison.adapters.dialect import texts_of, without_tpp
-from fsim._comparison.adapters.form import Draw, Form, Job, first_rows
+from fsim._comparison.adapters.form import Draw, Form, Job, first_rows, seeds_from
 
 # Its samplers take shots in batches or one by one. A batch size of 0 is its own choice.
 _OPTIONS: dict[str, dict[str, int]] = {
@@ -18,8 +16,8 @@ _OPTIONS: dict[str, dict[str, int]] = {
 
 def _compile(text: str, options: dict[str, int], seed: int) -> Draw:
     sampler = importlib.import_module("symft").Circuit(text).compile_sampler(**options)
-    generator = np.random.default_rng(seed)
-    return lambda shots: sampler.sample(shots, seed=int(generator.integers(1 << 62)), bit_packed=True)
+    seeds = seeds_from(seed)
+    return lambda shots: sampler.sample(shots, seed=next(seeds), bit_packed=True)
 
 
 def forms(job: Job) -> list[Form]:

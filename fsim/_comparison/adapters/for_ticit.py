@@ -4,19 +4,17 @@ import importlib
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from fsim._base.arrays import Bytes
 from fsim._comparison.adapters.dialect import texts_of, without_tpp
-from fsim._comparison.adapters.form import Draw, Form, Job, first_rows
+from fsim._comparison.adapters.form import Draw, Form, Job, first_rows, seeds_from
 
 _BATCH_SIZES = 0, 1, 256  # 0 is its own choice.
 
 
 def _compile(text: str, batch_size: int, seed: int) -> Draw:
     program = importlib.import_module("ticit").compile(text, threads=1, batch_size=batch_size)
-    generator = np.random.default_rng(seed)
-    return lambda shots: program.sample(shots, seed=int(generator.integers(1 << 62)), bit_packed=True)
+    seeds = seeds_from(seed)
+    return lambda shots: program.sample(shots, seed=next(seeds), bit_packed=True)
 
 
 def _rows(result: Any, count: int) -> Bytes:

@@ -1,6 +1,6 @@
 """What an adapter is given, and what it gives back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +47,13 @@ class Form(NamedTuple):
     compile: Callable[[int], Draw]
     rows: Callable[[Any, int], Bytes]
     detects: bool = False
+
+
+def seeds_from(seed: int) -> Iterator[int]:
+    """A fresh seed for each call of a simulator that takes one with every call."""
+    generator = np.random.default_rng(seed)
+    while True:
+        yield int(generator.integers(1 << 62))
 
 
 def packed(bits: Array) -> Bytes:
